@@ -1,0 +1,92 @@
+"""Checks on single arguments."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ._messages import listing, plain
+from .exceptions import IncidenceError
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    hint: str = "",
+) -> float:
+    """Return a finite number within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise IncidenceError(f"{name} must be a finite number, not {plain(value)!r}.")
+    result = float(value)
+    bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+    if (
+        (above is not None and result <= above)
+        or (at_least is not None and result < at_least)
+        or (below is not None and result >= below)
+        or (at_most is not None and result > at_most)
+    ):
+        wanted = " and ".join(f"{word} {plain(x):,}" for word, x in bounds.items() if x is not None)
+        raise IncidenceError(f"{name} must be {wanted}, not {plain(result):,}. {hint}".strip())
+    return result
+
+
+def whole(name: str, value: Any, *, at_least: int = 0, at_most: int | None = None) -> int:
+    """Return a whole number within the bounds."""
+    result = number(name, value, at_least=at_least, at_most=at_most)
+    if not result.is_integer():
+        raise IncidenceError(f"{name} must be a whole number, not {result!r}.")
+    return int(result)
+
+
+def proportion(name: str, value: Any, *, zero: bool = False, one: bool = False) -> float:
+    """Return a number between 0 and 1; `zero` and `one` admit the ends."""
+    return number(
+        name,
+        value,
+        above=None if zero else 0,
+        at_least=0 if zero else None,
+        below=None if one else 1,
+        at_most=1 if one else None,
+        hint="It is a proportion, not a percentage: write 5% as 0.05.",
+    )
+
+
+def significance(alpha: Any) -> float:
+    """Return alpha, refusing a confidence level given in its place."""
+    return number("alpha", alpha, above=0, at_most=0.5, hint="alpha=0.05 gives a 95% interval.")
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return one of the options."""
+    if not isinstance(value, str) or value not in options:
+        raise IncidenceError(f"{name} must be one of {listing(options)}, not {value!r}.")
+    return value
+
+
+def seed_sequence(seed: Seed) -> np.random.SeedSequence:
+    """Return the root of the random streams of one call."""
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
+    if seed is not None and (not isinstance(seed, numbers.Integral) or seed < 0):
+        raise IncidenceError(
+            f"seed must be None, a whole number from 0 up, or a numpy Generator, not {seed!r}."
+        )
+    return np.random.SeedSequence(seed)
+
+
+def child_seed(seed: np.random.SeedSequence, *path: int) -> np.random.SeedSequence:
+    """Return an independent stream. Unlike `spawn`, asking twice gives the same one."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *path))

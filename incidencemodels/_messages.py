@@ -1,0 +1,54 @@
+"""Wording shared by errors and warnings."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from .exceptions import IncidenceWarning
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def warn(*messages: str) -> None:
+    """Issue each message as a warning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, IncidenceWarning, stacklevel=level)
+
+
+def plain(value: object) -> object:
+    """Return a value as a user would type it: no numpy wrapper, and 2 rather than 2.0."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """Quote the first few values."""
+    shown = [repr(plain(value)) for value in values]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def counted(count: float, noun: str = "row", plural: str | None = None) -> str:
+    """Write "1 row" or "1,200 rows"."""
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Name the nearest of the known columns, or list them."""
+    spellings = {str(column).strip().casefold(): column for column in known}
+    close = difflib.get_close_matches(str(name).casefold(), spellings, n=1)
+    if close:
+        return f"Did you mean {spellings[close[0]]!r}?"
+    return f"Its columns are {listing(spellings.values(), 12)}."

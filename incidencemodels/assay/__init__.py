@@ -1,0 +1,1 @@
+"""Recency assays and their calibration. Private."""

@@ -1,0 +1,1 @@
+"""Files, codings, formulas and survey designs, turned into checked arrays. Private."""

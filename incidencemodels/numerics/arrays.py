@@ -1,0 +1,85 @@
+"""Array types, and operations on rows and columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+_ALIASED = 1e-8
+
+
+def distinct_rows(columns: Iterable[NDArray[Any]]) -> tuple[Ints, Ints]:
+    """Number the distinct rows in sorted order; return each row's number and a row of each."""
+    codes: Any = 0
+    span = 1
+    for column in columns:
+        values, position = np.unique(column, return_inverse=True)
+        codes, span = codes * len(values) + position.astype(np.int64), span * len(values)
+        if span >= len(column):
+            seen, codes = np.unique(codes, return_inverse=True)
+            span = len(seen)
+            if span == len(column):
+                break
+    _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+    return codes, first
+
+
+def triangle(matrix: Floats, weights: Floats | None = None) -> Floats:
+    """Return R of the weighted matrix's QR decomposition, a block of rows at a time."""
+    result = np.zeros((0, matrix.shape[1]))
+    for start in range(0, len(matrix), 8192):
+        block = matrix[start : start + 8192]
+        if weights is not None:
+            block = block * np.sqrt(weights[start : start + 8192, None])
+        result = np.linalg.qr(np.vstack([result, block]), mode="r")
+    return result
+
+
+def independent_columns(factor: Floats) -> Ints:
+    """Return the columns that earlier ones do not determine, given their `triangle`."""
+    kept, directions = [], np.zeros((len(factor), 0))
+    for index, column in enumerate(factor.T):
+        rest = column - directions @ (directions.T @ column)
+        rest -= directions @ (directions.T @ rest)
+        length = np.linalg.norm(rest)
+        if length > _ALIASED * np.linalg.norm(column):
+            kept.append(index)
+            directions = np.column_stack([directions, rest / length])
+    return np.array(kept, dtype=np.intp)
+
+
+def whitening(factor: Floats, columns: Ints) -> Floats:
+    """Return B such that `matrix @ B` is orthonormal and uses only the given columns."""
+    basis = np.zeros((factor.shape[1], len(columns)))
+    if len(columns):
+        basis[columns] = np.linalg.inv(np.linalg.qr(factor[:, columns], mode="r"))
+    return basis
+
+
+def weighted_grams(matrix: Floats, weights: Floats) -> Floats:
+    """Return X' diag(w) X for each row w of the weights."""
+    rows, width = matrix.shape
+    if len(weights) > width and rows * width**2 <= 2**22:
+        products = (matrix[:, :, None] * matrix[:, None, :]).reshape(rows, -1)
+        return (weights @ products).reshape(-1, width, width)
+    return np.stack([(matrix.T * row) @ matrix for row in weights])
+
+
+def jacobian(function: Callable[[Any], Any], point: Floats) -> Floats:
+    """Differentiate a function of stacked points, exactly, by the complex step.
+
+    For analytic f, Im f(x + ih) / h equals f'(x) to rounding error: nothing is subtracted,
+    so h can be tiny. The result has a row per output.
+    """
+    step, parts = 1e-40, []
+    for start in range(0, len(point), 256):
+        size = min(256, len(point) - start)
+        parts.append(function(point + 1j * step * np.eye(size, len(point), start)).imag / step)
+    return np.vstack(parts).T

@@ -1,0 +1,132 @@
+"""Fast refits of one regression under many sets of counts.
+
+Every replicate starts from the point fit and takes steps with that fit's Hessian, which
+needs only matrix products. One that does not settle goes to Newton's method, and one
+that loses a level or separates goes to the exact solver.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, triangle, whitening
+from .newton import Logistic, newton
+from .separation import Limit, Problem, solve
+
+_FIXED_STEPS = 30
+_NEWTON_STEPS = 12
+_COEFFICIENT_TOLERANCE = 1e-7
+_STANDARD_TOLERANCE = 1e-5  # in standard errors, so that a column's units cannot hide a step
+_CACHE_SIZE = 2**15  # numbers in a block that stays in the processor's cache
+_WITNESSES = 12
+
+
+class Regression:
+    """A fitted regression that can be refitted and differentiated in its rows' counts."""
+
+    def __init__(self, problem: Problem, counts: Floats, limit: Limit) -> None:
+        self.problem, self.limit = problem, limit
+        self.predictor = limit.predictor(problem.matrix)
+        self._free = limit.side == 0
+        mean = problem.family.mean(self.predictor)
+        exposed, event = problem.exposed & self._free, problem.event & self._free
+        factor = triangle(problem.matrix, counts * exposed * problem.family.slope(mean))
+        # In these coordinates the point fit's Hessian is the identity.
+        self._basis = whitening(factor, limit.columns)
+        self._white = problem.matrix @ self._basis
+        self._white[~self._free] = 0
+        self._start = (factor @ self._basis).T @ (factor @ limit.coefficients)
+        self._residual = event - exposed * mean
+        self._exposed, self._events = _selector(problem.exposed), _selector(problem.event)
+        self._witnesses, self._witness_starts = _witnesses(problem, counts, self._free)
+
+    def pullback(self, gradient: Floats) -> Floats:
+        """Turn gradients in the linear predictors into gradients in the counts."""
+        return ((gradient @ self._white) @ self._white.T) * self._residual
+
+    def refit(self, counts: Floats) -> tuple[Floats, Floats]:
+        """Return coefficients and linear predictors for each row of counts; NaN if it fails."""
+        white = np.tile(self._start, (len(counts), 1))
+        settled = np.ones(len(counts), dtype=bool)
+        if len(self._start):
+            white, settled = self._iterate(counts, white)
+        coefficients, predictors = white @ self._basis.T, white @ self._white.T
+        if not self._free.all():
+            predictors[:, ~self._free] = self.predictor[~self._free]
+        for index in np.flatnonzero(~settled):
+            limit = solve(self.problem, counts[index] * self._free, self.limit.coefficients)
+            predictor = np.where(self._free, limit.predictor(self.problem.matrix), self.predictor)
+            coefficients[index] = limit.coefficients if limit.converged else np.nan
+            predictors[index] = predictor if limit.converged else np.nan
+        return coefficients, predictors
+
+    def _iterate(self, counts: Floats, white: Floats) -> tuple[Floats, Bools]:
+        exposure, matrix = counts[:, self._exposed], self._white[self._exposed]
+        totals = counts[:, self._events] @ self._white[self._events]
+        seen = np.add.reduceat(counts[:, self._witnesses], self._witness_starts, axis=1)
+        regular = (seen > 0).all(axis=1)
+        settled = self._fixed_steps(matrix, exposure, totals, white, regular)
+        slow = np.flatnonzero(regular & ~settled)
+        if len(slow):
+            white[slow], settled[slow] = newton(
+                self.problem.family, matrix, exposure[slow], totals[slow], self._start, _NEWTON_STEPS
+            )
+        white[~settled] = self._start
+        return white, settled
+
+    def _fixed_steps(
+        self, matrix: Floats, exposure: Floats, totals: Floats, white: Floats, wanted: Bools
+    ) -> Bools:
+        """Move `white` to the solutions in place, and return which replicates settled."""
+        settled = np.zeros(len(white), dtype=bool)
+        batch, moving = np.arange(len(white)), wanted.copy()
+        with np.errstate(all="ignore"):  # a diverging replicate just fails to settle
+            for _ in range(_FIXED_STEPS):
+                if not moving.any():
+                    break
+                if moving.mean() < 0.7:
+                    batch, exposure, totals = batch[moving], exposure[moving], totals[moving]
+                    moving = moving[moving]
+                step = totals - self._expected_totals(matrix, exposure, white[batch])
+                white[batch[moving]] += step[moving]
+                size = np.abs(step).max(axis=1)
+                small = (size < _STANDARD_TOLERANCE) & (
+                    np.abs(step @ self._basis.T).max(axis=1) < _COEFFICIENT_TOLERANCE
+                )
+                settled[batch[moving & small]] = True
+                moving &= ~small & np.isfinite(size)
+        return settled
+
+    def _expected_totals(self, matrix: Floats, exposure: Floats, white: Floats) -> Floats:
+        result, negated = np.zeros_like(white), -white
+        rows = max(64, _CACHE_SIZE // len(white))
+        for start in range(0, len(matrix), rows):
+            block, counts = matrix[start : start + rows], exposure[:, start : start + rows]
+            result += self.problem.family.expected(negated @ block.T, counts) @ block
+        return result
+
+
+def _selector(mask: Bools) -> slice | Ints:
+    """Return a slice where the rows are adjacent, because a slice copies nothing."""
+    rows = np.flatnonzero(mask)
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return slice(rows[0], rows[-1] + 1)
+    return rows
+
+
+def _witnesses(problem: Problem, counts: Floats, free: Bools) -> tuple[Ints, Ints]:
+    """Pick a few events and non-events of every group, and say where each set starts.
+
+    A replicate that keeps a row of each set has lost no level and separates none.
+    """
+    others = problem.exposed
+    if isinstance(problem.family, Logistic):
+        others = others & ~problem.event
+    sets = []
+    for outcome in (problem.event, others):
+        rows = np.flatnonzero(outcome & free & (counts > 0))
+        rows = rows[np.argsort(-counts[rows], kind="stable")]
+        sets.append(rows[:_WITNESSES])
+        for groups in problem.partitions:
+            sets += [rows[groups[rows] == g][:_WITNESSES] for g in np.unique(groups[rows])]
+    return np.concatenate(sets), np.cumsum([0, *map(len, sets[:-1])])

@@ -1,0 +1,1 @@
+"""Tables, axes and progress bars. Private."""
