@@ -1,0 +1,189 @@
+"""Survey designs: the user's description, and the arrays that it resolves to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import choice, number
+from .._messages import counted, listing
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats, Ints, distinct_rows
+from .covariates import level_codes, read_covariate, stack_covariate
+from .table import Table
+
+_KINDS = ("jk1", "jk2", "brr", "fay", "bootstrap")
+_SINGLE_PSU = ("raise", "adjust", "certainty")
+_WEIGHT_REMEDY = "Correct those weights, or remove the rows."
+
+
+@dataclass(frozen=True)
+class SurveyDesign:
+    """How the survey was sampled: weights with strata and PSUs, or with replicate weights.
+
+    Parameters
+    ----------
+    weights : str, optional
+        The column of sampling weights. Their scale does not matter.
+    strata, psu : str, optional
+        The columns of strata and of primary sampling units. PSUs are nested in strata, so
+        their numbers may repeat between strata. Without `psu`, each person is one.
+    single_psu : {"raise", "adjust", "certainty"}
+        For a stratum with one PSU: refuse, centre it on the grand mean (conservative), or
+        let it add no variance.
+    replicates : sequence of str, optional
+        Columns of complete replicate weights (not multipliers of `weights`).
+    kind : {"jk1", "jk2", "brr", "fay", "bootstrap"}, optional
+        How the R replicates were made. Their sum of squares is scaled by (R - 1)/R, 1, 1/R,
+        1/(R (1 - rho)^2) and 1/(R - 1). The PHIA surveys use ``"jk2"``.
+    rho : float, optional
+        Fay's coefficient.
+    scale : float, optional
+        The scale of the sum of squares, in place of the kind's own.
+
+    Examples
+    --------
+    >>> design = SurveyDesign(weights="w", strata="province", psu="cluster")
+    >>> design = SurveyDesign(weights="w", replicates=["w1", "w2", "w3"], kind="jk2")
+    """
+
+    weights: str | None = None
+    strata: str | None = None
+    psu: str | None = None
+    _: KW_ONLY
+    single_psu: str = "raise"
+    replicates: Sequence[str] | None = None
+    kind: str | None = None
+    rho: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        choice("single_psu", self.single_psu, _SINGLE_PSU)
+        if self.replicates is None:
+            if (self.kind, self.rho, self.scale) != (None, None, None):
+                raise IncidenceError("kind, rho and scale describe replicates=; pass those too.")
+            if self.weights is None and self.strata is None and self.psu is None:
+                raise IncidenceError("A SurveyDesign needs weights=, strata= or psu=.")
+            return
+        listed = isinstance(self.replicates, Iterable) and not isinstance(self.replicates, str)
+        columns = tuple(self.replicates) if listed else ()
+        if len(set(columns)) < max(len(columns), 2) or self.weights in columns:
+            raise IncidenceError(
+                "replicates must list two or more different columns, without the full weights."
+            )
+        object.__setattr__(self, "replicates", columns)
+        if self.weights is None or self.strata is not None or self.psu is not None:
+            raise IncidenceError(
+                "Replicate weights need weights=, and replace strata= and psu=. Pass one or the "
+                "other description of the design."
+            )
+        if self.scale is None or self.kind is not None:
+            choice("kind", self.kind, _KINDS)
+        if self.scale is not None:
+            number("scale", self.scale, above=0)
+        if (self.kind == "fay") != (self.rho is not None):
+            raise IncidenceError("kind='fay' needs rho=, Fay's coefficient; no other kind does.")
+        if self.rho is not None:
+            number("rho", self.rho, at_least=0, below=1)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Each survey row's stratum and PSU. `psu` is None where each person is one."""
+
+    stratum: Ints
+    psu: Ints | None
+    single_psu: str
+    degrees_of_freedom: int
+    description: str
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """For each replicate, a multiplier of each survey row's sampling weight."""
+
+    multipliers: Floats
+    scale: float
+    degrees_of_freedom: int
+    description: str
+
+
+def sampling_weights(table: Table, column: Any) -> Floats:
+    """Return weights scaled to mean 1, or ones if there is no column."""
+    if column is None:
+        return np.ones(len(table))
+    weights = table.amounts(column, "sampling weight", _WEIGHT_REMEDY)
+    if not weights.any():
+        raise IncidenceError(f"Every weight in {table.describe(column)} is 0. Check the column.")
+    return weights / weights.mean()
+
+
+def resolve_design(design: SurveyDesign, table: Table, frequency: Floats) -> Clusters | Replicates:
+    if design.replicates is not None:
+        return _replicates(design, design.replicates, table)
+    stratum, strata = np.zeros(len(table), dtype=np.intp), ["the whole survey"]
+    if design.strata is not None:
+        stratum, strata = _identifiers(table, design.strata)
+    psu, sizes = None, np.bincount(stratum, frequency)
+    if design.psu is not None:
+        psu, first = distinct_rows([stratum, _identifiers(table, design.psu)[0]])
+        sizes = np.bincount(stratum[first])
+    lonely = [strata[index] for index in np.flatnonzero(sizes == 1)]
+    if lonely and (design.single_psu == "raise" or len(lonely) == len(strata)):
+        raise IncidenceError(
+            f"Stratum {listing(lonely)} of {table.name} (strata={design.strata!r}) has a single "
+            "PSU, so its variance cannot be estimated. Merge it with a similar stratum or, if "
+            "other strata have several, pass single_psu='adjust' (centre it on the grand mean: "
+            "conservative) or single_psu='certainty' (it adds no variance)."
+        )
+    parts = [f"weights {design.weights}"] * (design.weights is not None)
+    parts += [counted(len(strata), "stratum", "strata")] * (design.strata is not None)
+    parts += [counted(sizes.sum(), "PSU")] * (psu is not None)
+    parts += [f"{len(lonely)} with one PSU ({design.single_psu})"] * bool(lonely)
+    freedom = int(sizes.sum()) - len(strata)
+    return Clusters(stratum, psu, design.single_psu, freedom, ", ".join(parts))
+
+
+def _identifiers(table: Table, column: Any) -> tuple[Ints, list[Any]]:
+    values = stack_covariate([table], column, [read_covariate(table, column, as_factor=True)])
+    codes, levels = level_codes(values)
+    if (codes < 0).any():
+        raise IncidenceError(
+            f"The design's {table.describe(column)} is missing in {table.locate(codes < 0)}. "
+            "Fill it in, or remove those rows."
+        )
+    return codes, levels
+
+
+def _replicates(design: SurveyDesign, columns: Sequence[str], table: Table) -> Replicates:
+    full = table.numbers(design.weights)
+    weights = np.stack([table.amounts(c, "replicate weight", _WEIGHT_REMEDY) for c in columns])
+    if weights[:, full == 0].any():
+        raise IncidenceError(
+            f"Some rows of {table.name} have replicate weights but a weight of 0 in column "
+            f"{design.weights!r}. Check that the columns belong together."
+        )
+    multipliers = np.divide(weights, full, out=np.zeros_like(weights), where=full > 0)
+    # Multipliers given in place of weights stop following the full weights.
+    average = multipliers.mean(axis=0)[full > 0]
+    if np.log(average[average > 0]).std() > 2 * np.log(weights.mean(axis=0)[full > 0][average > 0]).std() + 0.02:
+        raise IncidenceError(
+            f"The replicate columns of {table.name} do not follow {design.weights!r}: they look "
+            "like multipliers. Multiply each of them by the full weights first."
+        )
+    multipliers /= weights.sum(axis=1).mean() / full.sum()
+    count = len(columns)
+    scales = {
+        "jk1": (count - 1) / count,
+        "jk2": 1.0,
+        "brr": 1 / count,
+        "fay": 1 / (count * (1 - (design.rho or 0)) ** 2),
+        "bootstrap": 1 / (count - 1),
+    }
+    scale = design.scale or scales[str(design.kind)]
+    kind = design.kind if design.scale is None else f"scale {scale:g}"
+    description = f"weights {design.weights}, {count} replicate weights ({kind})"
+    return Replicates(multipliers, scale, count - 1, description)

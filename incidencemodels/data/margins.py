@@ -1,0 +1,127 @@
+"""A target known only by a published baseline table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import number, proportion, whole
+from .._messages import listing
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Bools, Floats
+from .matrix import Matrix, Term
+
+_ROUNDING = 0.02
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The means and shares of a target's covariates, as a baseline table gives them.
+
+    Pass it as ``target=``. The survey is then reweighted by entropy balancing.
+
+    Parameters
+    ----------
+    values : mapping
+        For each term of the formula, a mean, or a mapping from level to share. A key may
+        be a one-column term such as ``"I(age**2)"``. Shares must add up to 1, within 0.02
+        for rounding; a level left out has share 0.
+    n : int, optional
+        How many people the table describes. With it, the sampling error of the means enters
+        the intervals; without, the means are fixed.
+
+    Examples
+    --------
+    >>> table = Margins({"age": 26.1, "educ": {"college": 0.4, "secondary": 0.6}}, n=2500)
+    """
+
+    values: Mapping[str, float | Mapping[Any, float]]
+    n: int | None = None
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.values, "items") or not len(self.values):
+            raise IncidenceError(
+                "Margins needs a mapping such as {'age': 26.1, 'sex': {'F': 0.6, 'M': 0.4}}."
+            )
+        checked = {name: _checked(name, value) for name, value in self.values.items()}
+        object.__setattr__(self, "values", checked)
+        if self.n is not None:
+            object.__setattr__(self, "n", whole("The n of Margins", self.n, at_least=2))
+
+
+def _checked(name: str, value: Any) -> float | dict[Any, float]:
+    if not hasattr(value, "items"):
+        return number(f"The mean of {name!r} in Margins", value)
+    shares = {
+        level: proportion(f"The share of {name} = {level!r} in Margins", x, zero=True, one=True)
+        for level, x in value.items()
+    }
+    total = sum(shares.values())
+    if abs(total - 1) > _ROUNDING + 1e-9:
+        raise IncidenceError(
+            f"The shares of {name!r} in Margins add up to {total:g}, not 1. List every level."
+        )
+    return {level: share / total for level, share in shares.items()}
+
+
+@dataclass(frozen=True)
+class TargetMeans:
+    """The target's mean of each model column, and which rows are in its levels."""
+
+    means: Floats
+    eligible: Bools
+    size: int | None
+    unused: list[str]
+
+
+def target_means(margins: Margins, matrix: Matrix, negative: Bools) -> TargetMeans:
+    means, eligible = np.ones(len(matrix.names)), np.ones(len(negative), dtype=bool)
+    given = {"".join(str(name).split()): name for name in margins.values}
+    unused = dict.fromkeys(margins.values)
+    for term in matrix.terms:
+        levels = term.groups.levels if term.groups and len(term.variables) == 1 else None
+        keys = [term.name, *term.variables] if levels and term.is_factor else [term.name]
+        key = next((given[k] for k in ("".join(k.split()) for k in keys) if k in given), None)
+        if key is None or (len(term.columns) > 1 and not levels):
+            raise IncidenceError(
+                f"Margins has no mean for the term {term.name!r}. A baseline table supports "
+                "plain covariates, and one-column terms under their own names: add "
+                f"{term.name!r} to Margins, or remove it from the formula."
+            )
+        unused.pop(key, None)
+        value = margins.values[key]
+        if not isinstance(value, Mapping):
+            if term.is_factor and not (levels and {row[0] for row in levels} == {0, 1}):
+                raise IncidenceError(
+                    f"{key!r} is a factor, so Margins needs its shares: {{level: share, ...}}."
+                )
+            if not (levels and {row[0] for row in levels} == {0, 1} and 0 <= value <= 1):
+                means[term.columns] = value
+                continue
+            value = {0: 1 - value, 1: value}
+        shares = _level_shares(key, value, term, negative)
+        assert term.groups is not None
+        _, first = np.unique(term.groups.codes, return_index=True)
+        means[term.columns] = shares @ matrix.values[first][:, term.columns]
+        eligible &= shares[term.groups.codes] > 0
+    return TargetMeans(means, eligible, margins.n, list(unused))
+
+
+def _level_shares(name: str, shares: Mapping[Any, float], term: Term, negative: Bools) -> Floats:
+    if term.groups is None or term.groups.levels is None:
+        raise IncidenceError(
+            f"Margins gives shares for {name!r}, but the formula treats it as a number. Give its "
+            "mean, or make a column of its levels and use that."
+        )
+    levels = [row[0] for row in term.groups.levels]
+    present = [levels[code] for code in np.unique(term.groups.codes[negative])]
+    absent = [level for level, share in shares.items() if share > 0 and level not in present]
+    if absent:
+        raise IncidenceError(
+            f"No overlap: Margins has {name} = {listing(absent)}, but the HIV-negative people in "
+            f"data have only {listing(present)}. Match the spelling, or merge levels."
+        )
+    return np.array([shares.get(level, 0.0) for level in levels])

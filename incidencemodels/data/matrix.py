@@ -1,0 +1,94 @@
+"""A model matrix, with what is known of its terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The levels of a term that the model fits freely, each with a parameter of its own.
+
+    `labels` word them for messages. `levels` holds the raw values of the term's variables
+    in each, or is None where a transform merges several values into one level.
+    """
+
+    codes: Ints
+    labels: Sequence[str]
+    levels: Sequence[tuple[Any, ...]] | None
+
+    @classmethod
+    def of_levels(
+        cls, codes: Ints, variables: Sequence[str], levels: Sequence[tuple[Any, ...]]
+    ) -> Groups:
+        labels = [
+            " and ".join(f"{name} = {value!r}" for name, value in zip(variables, row, strict=True))
+            for row in levels
+        ]
+        return cls(codes, labels, levels)
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of a right side. `groups` is None for a continuous one."""
+
+    name: str
+    factors: frozenset[str]
+    variables: Sequence[str]
+    columns: Sequence[int]
+    groups: Groups | None
+    is_factor: bool
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """The columns of a weight model; the first is the intercept.
+
+    `numeric` holds the raw values of its continuous variables, for checks of range.
+    """
+
+    values: Floats
+    names: Sequence[str]
+    terms: Sequence[Term]
+    numeric: Mapping[str, Floats]
+
+    def partitions(self, rows: Ints) -> list[Ints]:
+        return [term.groups.codes[rows] for term in self.terms if term.groups is not None]
+
+    def take(self, rows: Ints) -> Matrix:
+        terms = [
+            replace(term, groups=replace(term.groups, codes=term.groups.codes[rows]))
+            if term.groups is not None
+            else term
+            for term in self.terms
+        ]
+        numeric = {name: values[rows] for name, values in self.numeric.items()}
+        return Matrix(self.values[rows], self.names, terms, numeric)
+
+    def without(self, left_out: Term) -> Matrix:
+        """Drop a term, and the interactions that contain it."""
+        terms = [term for term in self.terms if not left_out.factors <= term.factors]
+        columns = [0, *(column for term in terms for column in term.columns)]
+        terms = [replace(t, columns=[columns.index(c) for c in t.columns]) for t in terms]
+        names = [self.names[column] for column in columns]
+        return Matrix(self.values[:, columns], names, terms, {})
+
+    def with_factor(self, name: str, codes: Ints, levels: Sequence[Any]) -> Matrix:
+        """Add a factor, unless the matrix has it already."""
+        if any(list(term.variables) == [name] and term.groups for term in self.terms):
+            return self
+        dummies = codes[:, None] == np.arange(1, len(levels))
+        columns = range(len(self.names), len(self.names) + len(levels) - 1)
+        groups = Groups.of_levels(codes, [name], [(level,) for level in levels])
+        return Matrix(
+            np.column_stack([self.values, dummies]),
+            [*self.names, *(f"{name}[T.{level}]" for level in levels[1:])],
+            [*self.terms, Term(name, frozenset([name]), [name], columns, groups, True)],
+            self.numeric,
+        )

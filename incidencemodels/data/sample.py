@@ -1,0 +1,114 @@
+"""The checked arrays that an analysis runs on, and their collapse into cells."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..numerics.arrays import Bools, Floats, Ints, distinct_rows
+from .design import Clusters, Replicates
+from .matrix import Matrix
+from .summaries import Proportions
+
+
+class Status(IntEnum):
+    """What a row is. The order keeps the rows of each model adjacent once sorted."""
+
+    EXTERNAL = 0
+    ENROLLED = 1
+    NEGATIVE = 2
+    LONG_TERM = 3
+    RECENT = 4
+    UNTESTED = 5
+
+
+TARGET = slice(Status.EXTERNAL, Status.NEGATIVE)
+NEGATIVE = slice(Status.ENROLLED, Status.LONG_TERM)
+TESTED = slice(Status.LONG_TERM, Status.UNTESTED)
+POSITIVE = slice(Status.LONG_TERM, len(Status))
+SURVEY = slice(Status.ENROLLED, len(Status))
+
+
+def among(status: Ints, kinds: slice) -> Bools:
+    return (status >= kinds.start) & (status < kinds.stop)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The survey's rows, followed by an external target's.
+
+    `target` is "none", "internal", "external" or "margins". Rows that need no subtype have
+    subtype 0. A row stands for `frequency` people, each with sampling weight `weight`.
+    """
+
+    status: Ints
+    subtype: Ints
+    weight: Floats
+    frequency: Floats
+    subtypes: tuple[Hashable, ...] = (None,)
+    subtype_method: str = "stratified"
+    target: str = "none"
+    covariates: Matrix | None = None
+    testing: Matrix | None = None
+    design: Clusters | Replicates | Proportions | None = None
+    target_is_fixed: bool = False
+
+    @classmethod
+    def summarised(cls, survey: Proportions) -> Sample:
+        """Return a survey known by its proportions, as a table of four rows."""
+        frequency = survey.cells(survey.prevalence, survey.recent)
+        status = np.arange(Status.NEGATIVE, len(Status))
+        return cls(status, np.zeros(4, dtype=int), np.ones(4), frequency, design=survey)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @property
+    def is_stratified(self) -> bool:
+        return self.subtype_method == "stratified" and self.subtypes != (None,)
+
+    @property
+    def has_model_per_subtype(self) -> bool:
+        """A baseline table has no means by subtype, so its subtypes share one model."""
+        return self.is_stratified and self.target != "margins"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows that the estimator cannot tell apart, merged. Sorted by block, status, subtype.
+
+    A block is the cells of one weight model. `of_row` is -1 outside the subgroup analysed.
+    """
+
+    of_row: Ints
+    row: Ints
+    block: Ints
+    status: Ints
+    subtype: Ints
+    counts: Floats
+    people: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, subgroup: Bools | None = None, merge: bool = True) -> Cells:
+        rows = np.arange(len(sample)) if subgroup is None else np.flatnonzero(subgroup)
+        block = sample.subtype * sample.has_model_per_subtype
+        keys: list[Ints | Floats] = [block, sample.status, sample.subtype]
+        for matrix in (sample.covariates, sample.testing):
+            keys += [] if matrix is None else list(matrix.values.T[1:])
+        keys += [] if merge else [sample.weight, np.arange(len(sample))]
+        codes, first = distinct_rows(key[rows] for key in keys)
+        of_row = np.full(len(sample), -1)
+        of_row[rows] = codes
+        frequency, weight, row = sample.frequency[rows], sample.weight[rows], rows[first]
+        sums = (np.bincount(codes, frequency * weight**power) for power in (1, 0, 2))
+        return cls(of_row, row, block[row], sample.status[row], sample.subtype[row], *sums)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def are(self, kinds: slice) -> Bools:
+        return among(self.status, kinds)

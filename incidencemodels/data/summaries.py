@@ -1,0 +1,93 @@
+"""A survey known only by its counts or its proportions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import number, proportion, whole
+from ..exceptions import IncidenceError
+
+
+@dataclass(frozen=True)
+class Proportions:
+    """The prevalence, and the share recent among the tested HIV-positive.
+
+    `sizes` are their effective sample sizes (infinite for an exact value). `people` is the
+    survey's real size, or None if that is not known.
+    """
+
+    prevalence: float
+    recent: float
+    tested: float
+    sizes: tuple[float, float]
+    description: str
+    correlation: float = 0.0
+    people: int | None = None
+
+    def cells(self, prevalence: Any, recent: Any) -> Any:
+        """Return how many are HIV-negative, long-term, recent and untested."""
+        tested = prevalence * self.tested
+        shares = [1 - prevalence, tested * (1 - recent), tested * recent, prevalence - tested]
+        return (self.people or 1) * np.stack(shares, axis=-1)
+
+
+def from_counts(
+    n: Any, positive: Any, recent: Any, tested: Any, deff_hiv: Any, deff_recent: Any
+) -> Proportions:
+    counts = {"recent": recent, "tested": tested, "positive": positive, "n": n}
+    given = [(name, whole(name, x)) for name, x in counts.items() if name != "tested" or x is not None]
+    for (part, few), (total, many) in zip(given, given[1:], strict=False):
+        if few > many:
+            raise IncidenceError(
+                f"{part} ({few:,}) cannot exceed {total} ({many:,}). Check that "
+                "recent <= tested <= positive <= n."
+            )
+    tested = positive if tested is None else tested
+    if positive == n:
+        raise IncidenceError("n must exceed positive: incidence needs HIV-negative people.")
+    if positive and not tested:
+        raise IncidenceError("tested is 0: incidence needs recency results. Check the counts.")
+    deff_hiv = number("deff_hiv", deff_hiv, above=0)
+    deff_recent = number("deff_recent", deff_recent, above=0)
+    return Proportions(
+        prevalence=positive / n,
+        recent=recent / tested if tested else 0.0,
+        tested=tested / positive if positive else 1.0,
+        sizes=(n / deff_hiv, max(tested, 1) / deff_recent),
+        description=f"design effects {deff_hiv:g} (HIV status) and {deff_recent:g} (recency)",
+        people=int(n),
+    )
+
+
+def from_proportions(
+    prevalence: Any, prevalence_se: Any, recent: Any, recent_se: Any, cov: Any
+) -> Proportions:
+    prevalence = proportion("prevalence", prevalence)
+    recent = proportion("recent_among_positive", recent, zero=True)
+    if recent == 0:
+        raise IncidenceError(
+            "With recent_among_positive=0, the upper limit depends on how many were tested, "
+            "which proportions do not say. Use from_counts."
+        )
+    sizes = []
+    for name, share, se in (("prevalence_se", prevalence, prevalence_se), ("recent_se", recent, recent_se)):
+        hint = "It is an absolute SE, on the scale of the proportion: not relative, not in percent."
+        most = round(math.sqrt(share * (1 - share)), 6)
+        se = number(name, se, at_least=0, below=most, hint=hint)
+        sizes.append(share * (1 - share) / se**2 if se else math.inf)
+    product = prevalence_se * recent_se
+    if abs(number("cov", cov)) > product * (1 + 1e-12):
+        raise IncidenceError(
+            f"cov={cov:g} implies a correlation beyond 1: its size cannot exceed prevalence_se x "
+            f"recent_se = {product:g}. Pass the covariance, not the correlation."
+        )
+    description = (
+        f"prevalence {100 * prevalence:.4g}% (SE {100 * prevalence_se:.2g}%), recent among the "
+        f"positive {100 * recent:.4g}% (SE {100 * recent_se:.2g}%)"
+    )
+    correlation = float(np.clip(cov / product, -1, 1)) if product else 0.0
+    return Proportions(prevalence, recent, 1.0, (sizes[0], sizes[1]), description, correlation)

@@ -1,0 +1,90 @@
+"""A trial's infections and follow-up, from the target's columns or from numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .._arguments import number, whole
+from .._messages import listing
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats, Ints
+from .binary import INFECTION, read_binary
+from .sample import NEGATIVE, TARGET, among
+from .study import Study
+
+_MOST_ARMS = 50
+_LONGEST_FOLLOW_UP = 20
+
+
+def trial_numbers(events: Any, time: Any) -> tuple[list[Any], Floats, Floats]:
+    """Return the arms (None for a single one), their events and their person-years."""
+    if not hasattr(events, "keys") and not hasattr(time, "keys"):
+        events, time = {None: events}, {None: time}
+    arms = list(getattr(events, "keys", list)())
+    if not arms or set(arms) != set(getattr(time, "keys", list)()) or len(arms) > _MOST_ARMS:
+        raise IncidenceError(
+            "events and time must both be column names, both numbers, or both mappings from "
+            "the same few arms to numbers."
+        )
+    counts = np.array([whole("events", events[arm]) for arm in arms], dtype=float)
+    years = np.array([number("time (person-years)", time[arm], above=0) for arm in arms])
+    if (counts > years).any():
+        raise IncidenceError(
+            "There are more infections than person-years. Give events first, then person-years."
+        )
+    return arms, counts, years
+
+
+def trial_columns(
+    study: Study, events: Hashable, time: Hashable, arm: Hashable | None
+) -> tuple[list[Any], Ints, Floats, Floats]:
+    """Return the arms, then each row's arm (-1 outside the trial), event and years."""
+    sample = study.sample
+    if not study.tables or sample.target == "margins":
+        raise IncidenceError(
+            "These results have no rows for the trial's participants. Give the events and "
+            "person-years as numbers: efficacy(39, 1932)."
+        )
+    inside = among(sample.status, NEGATIVE if sample.target == "none" else TARGET)
+    table = study.tables[-1]
+    in_table = inside[len(sample) - len(table) :]
+    infected = read_binary(table, events, INFECTION)
+    if (stray := (infected == 1) & ~in_table).any():
+        raise IncidenceError(
+            f"The {table.describe(events)} has events outside the target, in {table.locate(stray)}. "
+            "Only participants can be infected in the trial: correct those rows, or the target."
+        )
+    participants = table.where(in_table)
+    remedy = "Everyone in the target needs an event of 0 or 1, and years of follow-up (0 if none)."
+    if sample.target == "none":
+        remedy += " If only some were followed, fit with target= naming them."
+    if (unknown := np.isnan(infected[in_table])).any():
+        raise IncidenceError(
+            f"The {table.describe(events)} is missing in {participants.locate(unknown)}. {remedy}"
+        )
+    event, years = np.zeros((2, len(sample)))
+    event[inside], years[inside] = infected[in_table], participants.amounts(time, "follow-up", remedy)
+    if np.median(years[inside]) > _LONGEST_FOLLOW_UP or years.max() > 5 * _LONGEST_FOLLOW_UP:
+        raise IncidenceError(
+            f"Follow-up in {table.describe(time)} reaches {years.max():g}, but must be in years. "
+            "Divide days by 365.25, or months by 12."
+        )
+    if (instant := ((event == 1) & (years == 0))[inside]).any():
+        raise IncidenceError(
+            f"There are events with no follow-up in {participants.locate(instant)} of "
+            f"{table.name}. Correct {time!r}; someone infected at entry is HIV-positive."
+        )
+    codes, arms = (inside - 1, [None]) if arm is None else study.levels(arm, inside)
+    if (codes[inside] < 0).any() or len(arms) > _MOST_ARMS:
+        raise IncidenceError(
+            f"The {table.describe(arm)} must give every participant one of a few arms. It has "
+            f"{len(arms):,} levels and is missing in {(codes[inside] < 0).sum():,} rows."
+        )
+    followed = np.bincount(codes[inside], (years * sample.weight)[inside])
+    if not followed.all():
+        idle = "" if arm is None else f" in arm {listing(np.array(arms, dtype=object)[followed == 0])}"
+        raise IncidenceError(f"There is no follow-up{idle}. Check {table.describe(time)}.")
+    return arms, codes, event, years
