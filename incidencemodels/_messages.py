@@ -6,21 +6,41 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
 
 import numpy as np
 
 from .exceptions import IncidenceWarning
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_silent = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back our warnings. Unlike a warnings filter, this is safe across threads."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def user_frame() -> tuple[FrameType, int]:
+    """Return the nearest frame outside the package, and its stack level from the caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    return frame, level
 
 
 def warn(*messages: str) -> None:
     """Issue each message as a warning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    for message in messages:
+    _, level = user_frame()
+    for message in () if _silent.get() else messages:
         warnings.warn(message, IncidenceWarning, stacklevel=level)
 
 

@@ -1,4 +1,4 @@
-"""Fisher scoring for many fits of one binomial regression on resampled clusters."""
+"""Many fits of one binomial regression on resampled clusters."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Bools, Floats, Ints, weighted_grams
 
 _STEPS = 100
-_TOLERANCE = 1e-8
+_SMALLEST_GAIN = 1e-13
 _TINY = 1e-100
 
 
@@ -46,7 +46,7 @@ class ClusteredBinomial:
         for _ in range(_STEPS):
             step, gain = self._step(copies[active], coefficients[active], exchangeable)
             coefficients[active] += step
-            done = gain < _TOLERANCE**2 * 1e3
+            done = gain < _SMALLEST_GAIN
             settled[active[done]] = True
             active = active[~done & np.isfinite(gain)]
             if not len(active):
@@ -61,7 +61,13 @@ class ClusteredBinomial:
         slope /= spread
         weighted = counts * slope
         score = (weighted * residual) @ self.matrix
-        information = weighted_grams(self.matrix, weighted * slope)
+        curvature = weighted * slope
+        if self.link == "cloglog" and not exchangeable:
+            # Newton's steps, because Fisher's can crawl when the link is not canonical.
+            hazard = slope * spread / complement
+            recent = hazard * complement / probability * (hazard / probability - 1)
+            curvature = counts * np.where(self.outcome, np.maximum(recent, 0), hazard)
+        information = weighted_grams(self.matrix, curvature)
         if exchangeable:
             self._decorrelate(copies, residual, slope, score, information)
         information += 1e-14 * np.eye(self.matrix.shape[1])

@@ -40,6 +40,11 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:.2g}" if 0 < abs(value) < 10**-digits else f"{value:.{digits}f}"
 
 
+def limit_headings(alpha: float) -> list[str]:
+    """Head an interval's columns as statsmodels does."""
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
 @dataclass(frozen=True)
 class Grid:
     """A table of text. The first column and those in `left` are aligned left."""

@@ -1,0 +1,303 @@
+"""A recency assay: its MDRI and FRR, and how well they are known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._arguments import child_seed, number
+from .._messages import warn
+from ..data.syntax import caller_scope
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats
+from ..reporting.progress import Runner
+from ..reporting.summary import Grid, Summary
+from .calibration import Calibration, calibrate
+from .report import calibration_summary, plot_curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DAYS_PER_YEAR = 365.25
+
+
+@dataclass(frozen=True, init=False)
+class Assay:
+    """A recency test, described by its mean duration of recent infection and false-recent rate.
+
+    Assays with the same numbers are equal, whatever their names, and share one error
+    wherever they meet: across subtypes, subgroups or surveys.
+
+    Parameters
+    ----------
+    mdri : float
+        The mean time spent testing recent within `cutoff` of infection, in **days**.
+    frr : float
+        The **proportion** of people infected for longer than `cutoff` who test recent.
+    cutoff : float
+        The time that separates recent from long-standing infection, in **days**.
+    mdri_se, mdri_rse, mdri_ci : float, float, (float, float), optional
+        The MDRI's standard error, relative standard error or 95% interval. Give at most
+        one; with none, the MDRI is taken as exact.
+    frr_se, frr_rse, frr_ci : float, float, (float, float), optional
+        The same for the FRR.
+    name : str, optional
+        A label for summaries.
+
+    Attributes
+    ----------
+    mdri, mdri_se, frr, frr_se, cutoff : float
+    name : str or None
+
+    Examples
+    --------
+    >>> lag = Assay(130, mdri_ci=(118, 142), cutoff=365.25, name="LAg")
+    >>> round(lag.mdri_se, 2)
+    6.12
+    """
+
+    mdri: float
+    frr: float
+    cutoff: float
+    mdri_se: float
+    frr_se: float
+    name: str | None = field(compare=False)
+    _calibration: Calibration | None = field(compare=False, repr=False)
+
+    def __init__(
+        self,
+        mdri: float,
+        frr: float = 0,
+        *,
+        cutoff: float = 730.5,
+        mdri_se: float | None = None,
+        mdri_rse: float | None = None,
+        mdri_ci: tuple[float, float] | None = None,
+        frr_se: float | None = None,
+        frr_rse: float | None = None,
+        frr_ci: tuple[float, float] | None = None,
+        name: str | None = None,
+    ) -> None:
+        mdri, cutoff = _days("mdri", mdri, 5), _days("cutoff", cutoff, 30)
+        frr = number("frr", frr, at_least=0)
+        if frr >= 1:
+            raise IncidenceError(
+                f"frr={frr:g} looks like a percentage. Give a proportion: frr={frr / 100:g}."
+            )
+        if mdri <= frr * cutoff:
+            raise IncidenceError(
+                f"This assay is unusable: its MDRI ({mdri:g} days) does not exceed FRR x cutoff "
+                f"({frr * cutoff:g} days). Check that frr is a proportion, not a percentage."
+            )
+        if mdri > cutoff:
+            raise IncidenceError(
+                f"The MDRI ({mdri:g} days) is time spent recent within the cutoff ({cutoff:g} "
+                "days), so it cannot exceed it. Check that both are in days."
+            )
+        mdri_se = _standard_error("mdri", mdri, mdri_se, mdri_rse, mdri_ci, mdri, "in days")
+        frr_se = _standard_error("frr", frr, frr_se, frr_rse, frr_ci, 0.1, "as a proportion")
+        if 0.005 <= mdri_se < 0.5:
+            warn(f"The MDRI's SE is only {mdri_se:g} days. For a relative SE, use mdri_rse=.")
+        vars(self).update(mdri=mdri, frr=frr, cutoff=cutoff, mdri_se=mdri_se, frr_se=frr_se)
+        vars(self).update(name=None if name is None else str(name), _calibration=None)
+
+    @classmethod
+    def calibrate(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        subject: str,
+        link: str = "logit",
+        cutoff: float = 730.5,
+        max_time: float = 800,
+        correlation: str = "independence",
+        long_term: Any = None,
+        coding: dict[str, dict[Any, Any]] | None = None,
+        name: str | None = None,
+    ) -> Assay:
+        """Estimate the MDRI and FRR from specimens with known times since infection.
+
+        The MDRI is the area under a binomial regression curve from 0 to `cutoff`. The FRR
+        is the share of subjects who test recent after it, each by the majority of their
+        results.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"recent ~ poly(days, 3)"``. The one variable on the right is days since
+            infection. The left side may be a rule, ``I((odn <= 1.5) & (vl > 1000))``.
+        data : frame or path
+            A row per specimen.
+        subject : str
+            The column that says whose specimen it is. Errors are clustered by it.
+        link : {"logit", "cloglog"}
+        cutoff : float
+            In days.
+        max_time : float
+            The curve is fitted to rows with 0 < days <= `max_time`.
+        correlation : {"independence", "exchangeable"}
+            A GLM, or a GEE with that working correlation.
+        long_term : frame or path, optional
+            Long-infected people for the FRR, in place of the late rows of `data`. Without
+            the `subject` column, each row is one person.
+        coding : mapping, optional
+            Value maps, as in `IncidenceModel`.
+        name : str, optional
+
+        Returns
+        -------
+        Assay
+            It keeps its data, for `summary`, `predict`, `plot` and the nonparametric bootstrap.
+
+        Examples
+        --------
+        >>> panel = datasets.load_calibration().query("U == 'A'")
+        >>> assay = Assay.calibrate("recent ~ poly(days, 3)", panel, subject="id")
+        >>> 150 < assay.mdri < 210
+        True
+        """
+        cutoff = _days("cutoff", cutoff, 30)
+        study = calibrate(
+            formula, data, long_term, coding, caller_scope(),
+            subject=subject, link=link, cutoff=cutoff, max_time=max_time, correlation=correlation,
+        )  # fmt: skip
+        warn(*study.warnings)
+        assay = cls(study.curve.mdri, study.late.frr, cutoff=cutoff, name=name)
+        vars(assay).update(mdri_se=study.mdri_se, frr_se=study.late.se, _calibration=study)
+        return assay
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Report the MDRI and FRR and, for a calibrated assay, how they were estimated.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals have level 1 - alpha.
+        """
+        title = "Recency assay" + (f": {self.name}" if self.name else "")
+        if self._calibration is not None:
+            return calibration_summary(self._calibration, title, alpha)
+        rows = [
+            ["MDRI (days)", f"{self.mdri:.1f}", f"{self.mdri_se:.1f}"],
+            ["FRR (%)", f"{100 * self.frr:.2f}", f"{100 * self.frr_se:.2f}"],
+        ]
+        facts = [("Cutoff", f"{self.cutoff:g} days")]
+        return Summary(title, facts, [Grid(["", "value", "std err"], rows)])
+
+    def predict(self, days: Any) -> Any:
+        """Return a calibrated assay's probability of testing recent.
+
+        Parameters
+        ----------
+        days : float or array_like
+            Times since infection. Past `max_time`, where no curve was fitted, the
+            probability is the FRR.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
+        return self._calibrated("predict").predict(days)
+
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """Draw a calibrated assay's curve, its pointwise band and the observed shares.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        alpha : float
+            The band has level 1 - alpha.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plot_curve(self._calibrated("plot"), ax, alpha)
+
+    def _calibrated(self, action: str) -> Calibration:
+        if self._calibration is None:
+            raise IncidenceError(f"{action}() needs a fitted curve. Use Assay.calibrate(...).")
+        return self._calibration
+
+
+def describe(assay: Assay) -> str:
+    """Word an assay for a summary's header."""
+    mdri = f"MDRI {assay.mdri:.4g} days" + (f" (SE {assay.mdri_se:.3g})" * (assay.mdri_se > 0))
+    frr = f"FRR {100 * assay.frr:.3g}%" + (f" (SE {100 * assay.frr_se:.2g}%)" * (assay.frr_se > 0))
+    return f"{assay.name}: " * bool(assay.name) + f"{mdri}, {frr}, cutoff {assay.cutoff:g} days"
+
+
+def remarks(assay: Assay) -> list[str]:
+    """Say which of an assay's errors the intervals leave out."""
+    if assay._calibration is not None:
+        return assay._calibration.late.remarks()
+    return [] if assay.mdri_se else ["An MDRI with no standard error is taken as exact."]
+
+
+def draw(
+    assay: Assay, method: str, size: int, seed: np.random.SeedSequence, runner: Runner
+) -> tuple[Floats, Floats]:
+    """Return bootstrap replicates of the MDRI and the FRR."""
+    if method == "nonparametric" and assay._calibration is not None:
+        return assay._calibration.resample(size, seed, runner)
+    if method == "nonparametric" and (assay.mdri_se or assay.frr_se):
+        raise IncidenceError(
+            f"The nonparametric bootstrap resamples calibration subjects, and this assay "
+            f"({describe(assay)}) has none. Build it with Assay.calibrate, or use "
+            'method="parametric".'
+        )
+    for_mdri, for_frr = (np.random.default_rng(child_seed(seed, part)) for part in range(2))
+    mdri = assay.mdri * np.exp(assay.mdri_se / assay.mdri * for_mdri.standard_normal(size))
+    if assay.frr > 0:
+        if assay.frr_se > assay.frr:
+            warn(
+                "The FRR's SE exceeds the FRR, so its log-normal draws have a very long tail "
+                'and widen the interval. Prefer method="delta" for this assay.'
+            )
+        log_ratio = assay.frr_se / assay.frr * for_frr.standard_normal(size)
+        return mdri, assay.frr * np.exp(np.minimum(log_ratio, 300))
+    if assay.frr_se == 0:
+        return mdri, np.zeros(size)
+    # Beta(1, b), the law behind the exact limit after no events, with about the stated SD.
+    return mdri, for_frr.beta(1, 1 / assay.frr_se - 2, size)
+
+
+def _days(name: str, value: Any, least: float) -> float:
+    days = number(name, value, above=0)
+    if days <= least:
+        raise IncidenceError(
+            f"{name}={days:g} looks like years or months, but must be in days. "
+            f"For {days:g} years, write {name}={days * DAYS_PER_YEAR:g}."
+        )
+    return days
+
+
+def _standard_error(
+    name: str, value: float, se: Any, rse: Any, ci: Any, limit: float, unit: str
+) -> float:
+    if sum(given is not None for given in (se, rse, ci)) > 1:
+        raise IncidenceError(f"Give only one of {name}_se, {name}_rse and {name}_ci.")
+    if rse is not None:
+        hint = "It is a proportion, not a percentage: write 5% as 0.05."
+        rse = number(f"{name}_rse", rse, at_least=0, at_most=1 if name == "mdri" else 2, hint=hint)
+        if value == 0 and rse > 0:
+            raise IncidenceError(f"An {name} of 0 has no relative SE. Use {name}_se or {name}_ci.")
+        return rse * value
+    if ci is not None:
+        if np.shape(ci) != (2,):
+            raise IncidenceError(f"{name}_ci must be a pair (lower, upper), not {ci!r}.")
+        lower, upper = (number(f"{name}_ci", end, at_least=0) for end in ci)
+        if not lower <= value <= upper:
+            raise IncidenceError(
+                f"{name}_ci=({lower:g}, {upper:g}) must contain {name}={value:g}. "
+                f"Give the lower limit first, and both {unit}."
+            )
+        se = (upper - lower) / (2 * float(ndtri(0.975)))
+    if se is None:
+        return 0.0
+    hint = f"Give it {unit}, or use {name}_rse for a relative SE."
+    return number(f"The SE of the {name}", se, at_least=0, at_most=limit, hint=hint)

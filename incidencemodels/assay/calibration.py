@@ -1,0 +1,276 @@
+"""A calibration study: reading it, estimating the MDRI and FRR, and resampling its subjects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from .._arguments import child_seed, choice, number
+from .._messages import counted, listing
+from ..data.binary import RECENCY
+from ..data.covariates import level_codes, read_covariate, stack_covariate
+from ..data.right_side import RightSide
+from ..data.rules import Outcome
+from ..data.syntax import Scope, split_formula
+from ..data.table import Table, checked_coding
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Bools, Floats, Ints
+from ..reporting.progress import Runner
+from .curve import Curve
+
+_CHUNK_SIZE = 2**15
+
+
+@dataclass(frozen=True)
+class LateResults:
+    """Long-infected subjects, counted as mostly long-term, tied and mostly recent."""
+
+    tally: Ints
+
+    @property
+    def subjects(self) -> int:
+        return int(self.tally.sum())
+
+    @property
+    def recent(self) -> int:
+        return int(_recent_count(self.tally))
+
+    @property
+    def frr(self) -> float:
+        return self.recent / max(self.subjects, 1)
+
+    @property
+    def se(self) -> float:
+        return float(np.sqrt(self.frr * (1 - self.frr) / max(self.subjects, 1)))
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        """Return the exact (Clopper-Pearson) limits."""
+        k, n = self.recent, self.subjects
+        lower = betaincinv(k, n - k + 1, alpha / 2) if k else 0.0
+        return lower, betaincinv(k + 1, n - k, 1 - alpha / 2) if k < n else 1.0
+
+    def remarks(self) -> list[str]:
+        if self.recent:
+            return []
+        if not self.subjects:
+            return ["The calibration had no long-infected subject, so its FRR of 0 is assumed."]
+        return [
+            f"An FRR of 0 in {self.subjects:,} subjects has a binomial SE of 0 and is taken as "
+            f"exact, though it could be up to {100 * self.interval(0.05)[1]:.2g}%."
+        ]
+
+
+def _recent_count(tally: Any) -> Any:
+    return np.ceil(tally[..., 1] / 2 + tally[..., 2])
+
+
+@dataclass
+class Calibration:
+    """A fitted study.
+
+    A subject may inform both the curve and the FRR: `shared` has a row for each subject of
+    the curve, marking their class among the late results. `apart` tallies the other late
+    subjects, who are resampled with them unless they are a separate sample.
+    """
+
+    formula: str
+    curve: Curve
+    shared: Floats
+    apart: Ints
+    is_separate: bool
+    cutoff: float
+    max_time: float
+    warnings: list[str]
+    mdri_se: float = 0.0
+    _last_draws: tuple[Any, tuple[Floats, Floats]] | None = field(default=None, repr=False)
+
+    @property
+    def late(self) -> LateResults:
+        return LateResults(self.shared.sum(axis=0).astype(int) + self.apart)
+
+    def predict(self, days: Any) -> Any:
+        try:
+            times = np.asarray(days, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise IncidenceError(f"days must be numbers, not {days!r}.") from error
+        if not (times >= 0).all():
+            raise IncidenceError("days must be times since infection: not negative or missing.")
+        result = np.full(times.shape, self.late.frr)
+        fitted = times <= self.max_time
+        if fitted.any():
+            result[fitted] = self.curve.predict(times[fitted])
+        return result if result.ndim else float(result)
+
+    def resample(
+        self, size: int, seed: np.random.SeedSequence, runner: Runner
+    ) -> tuple[Floats, Floats]:
+        """Return replicates of the MDRI and FRR. Several results often ask for the same ones."""
+        key, last = (size, str(seed.entropy), seed.spawn_key), self._last_draws
+        if last is None or last[0] != key:
+            parts = runner.map(self._replicates, self._draws(size, seed), size, "Calibration")
+            mdri, frr = np.vstack(parts).T
+            self._last_draws = last = key, (mdri, frr)
+        return last[1]
+
+    def _draws(self, size: int, seed: np.random.SeedSequence) -> Iterator[tuple[Ints, Ints]]:
+        for_subjects, for_late = (np.random.default_rng(child_seed(seed, k)) for k in range(2))
+        subjects = self.curve.subjects
+        together = np.concatenate([np.ones(subjects), self.apart * (not self.is_separate)])
+        chunk = max(1, _CHUNK_SIZE // len(self.curve.days))
+        for start in range(0, size, chunk):
+            count = min(chunk, size - start)
+            drawn = for_subjects.multinomial(int(together.sum()), together / together.sum(), count)
+            late = drawn[:, subjects:]
+            if self.is_separate:
+                late = for_late.multinomial(self.apart.sum(), self.apart / self.apart.sum(), count)
+            yield drawn[:, :subjects], late
+
+    def _replicates(self, drawn: tuple[Ints, Ints]) -> Floats:
+        copies, apart = drawn[0].astype(float), drawn[1]
+        tally = copies @ self.shared + apart
+        with np.errstate(invalid="ignore"):
+            frr = _recent_count(tally) / tally.sum(axis=1) if self.late.subjects else 0 * tally[:, 0]
+        return np.column_stack([self.curve.refit(copies), frr])
+
+
+def calibrate(
+    formula: str,
+    data: Any,
+    long_term: Any,
+    coding: Any,
+    scope: Scope,
+    *,
+    subject: str,
+    link: str,
+    cutoff: float,
+    max_time: float,
+    correlation: str,
+) -> Calibration:
+    choice("link", link, ("logit", "cloglog"))
+    choice("correlation", correlation, ("independence", "exchangeable"))
+    hint = "The curve must be fitted at least as far as the cutoff, in days."
+    max_time = number("max_time", max_time, at_least=cutoff, hint=hint)
+    (left,), right = split_formula(formula, 1, "recent ~ poly(days, 3)")
+    table = Table.of(data, "data", checked_coding(coding))
+    side = RightSide.parse(right, "formulaic", [table], scope)
+    if len(side.variables) != 1:
+        raise IncidenceError(
+            "The right side must use exactly one variable, days since infection, not "
+            f"{listing(side.variables) or 'none'}. Calibrate each subtype or group on its own rows."
+        )
+    warnings = list(side.warnings)
+    recent, who, days = _specimens(table, left, subject, side.variables[0], scope, warnings)
+
+    early = np.flatnonzero((days > 0) & (days <= max_time))
+    early = early[np.argsort(who[early], kind="stable")]
+    members, numbered = np.unique(who[early], return_inverse=True)
+    _check_curve_rows(days[early], recent[early], len(members), cutoff, side.variables[0])
+    exchangeable = correlation == "exchangeable" and len(members) < len(early)
+    curve = Curve(side, days[early], recent[early], numbered, link, exchangeable, cutoff)
+
+    if long_term is None:
+        classes = _classes(who[days > cutoff], recent[days > cutoff], who.max() + 1)
+        shared, apart = classes[members], np.delete(classes, members, axis=0).sum(axis=0)
+    else:
+        late = Table.of(long_term, "long_term", table.coding)
+        time = side.variables[0] if side.variables[0] in late else None
+        results, people, times = _specimens(
+            late, left, subject if subject in late else None, time, scope, warnings, needs_time=False
+        )
+        if (times <= cutoff).any():
+            raise IncidenceError(
+                f"long_term has {counted((times <= cutoff).sum())} with {time!r} within the "
+                f"cutoff of {cutoff:g} days. Keep only people infected for longer."
+            )
+        shared = np.zeros((len(members), 3))
+        apart = _classes(people, results, people.max() + 1).sum(axis=0)
+    study = Calibration(
+        formula, curve, shared, apart.astype(int), long_term is not None, cutoff, max_time, warnings
+    )
+    _finish(study)
+    return study
+
+
+def _specimens(
+    table: Table,
+    left: str,
+    subject: str | None,
+    time: str | None,
+    scope: Scope,
+    warnings: list[str],
+    needs_time: bool = True,
+) -> tuple[Bools, Ints, Floats]:
+    """Return the result, subject and time of each complete row."""
+    result = Outcome.parse(left, table, scope).read(table, RECENCY)
+    days = np.full(len(table), np.nan) if time is None else table.numbers(time)
+    who = np.arange(len(table))
+    if subject is not None:
+        labels = read_covariate(table, subject, as_factor=True)
+        who, _ = level_codes(stack_covariate([table], subject, [labels]))
+    complete = ~np.isnan(result) & (who >= 0) & ~(np.isnan(days) & needs_time)
+    if not complete.any():
+        raise IncidenceError(f"No row of {table.name} has a result, a time and a subject.")
+    lost = ~complete & table.frame.notna().any(axis=1).to_numpy()
+    if lost.any():
+        warnings.append(
+            f"Dropped {table.locate(lost)} of {table.name} with a missing result, time or subject."
+        )
+    return result[complete] == 1, who[complete], days[complete]
+
+
+def _classes(who: Ints, recent: Bools, subjects: int) -> Floats:
+    """Mark each subject as mostly long-term, tied or mostly recent; none, without a result."""
+    balance = np.bincount(who, 2.0 * recent - 1, subjects)
+    present = np.bincount(who, minlength=subjects) > 0
+    return np.eye(3)[np.sign(balance).astype(int) + 1] * present[:, None]
+
+
+def _check_curve_rows(days: Floats, recent: Bools, subjects: int, cutoff: float, time: str) -> None:
+    if subjects < 3:
+        raise IncidenceError(
+            f"Only {counted(subjects, 'subject')} in data with 0 < {time} <= max_time: too few "
+            "for a curve and its error. Check the subject column, and that times are in days."
+        )
+    if days.max() < cutoff / 5:
+        raise IncidenceError(
+            f"Column {time!r} of data reaches only {days.max():g}, and the cutoff is {cutoff:g} "
+            "days. Convert years, months or weeks to days."
+        )
+    if recent.all() or not recent.any():
+        raise IncidenceError(
+            f"Every result in data up to max_time is {'recent' if recent.all() else 'long-term'}, "
+            "so there is no curve to fit. Check the left side's rule or coding."
+        )
+    if days[recent].mean() > days[~recent].mean():
+        raise IncidenceError(
+            "Recent results come later after infection than long-term ones in data. The left "
+            "side must be true for a recent result: check its rule or coding."
+        )
+
+
+def _finish(study: Calibration) -> None:
+    """Give the MDRI its standard error, and say what weakens the estimates."""
+    curve = study.curve
+    se = curve.standard_error()
+    if se is None:
+        mdri, _ = study.resample(1000, np.random.SeedSequence(0), Runner())
+        se = float(np.nanstd(mdri, ddof=1))
+        study.warnings.append(
+            "Time separates the recent results from the others, or nearly, so the curve is a "
+            "step with no band. The MDRI's SE comes from 1,000 resamples of the subjects."
+        )
+    study.mdri_se = se
+    if (beyond := curve.area_after(curve.days.max())) > 0.01 * curve.mdri:
+        study.warnings.append(
+            f"The data end at day {curve.days.max():g}, and {beyond:.0f} days of the MDRI come "
+            "from extending the curve to the cutoff. Look at plot(), or lower the cutoff."
+        )
+    if not study.late.subjects:
+        study.warnings.append(
+            "No result in data is from after the cutoff, so the FRR cannot be estimated and is "
+            "set to 0. Pass long_term=, a sample of long-infected people."
+        )

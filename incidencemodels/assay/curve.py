@@ -1,0 +1,168 @@
+"""The probability of testing recent against time since infection, and its area: the MDRI."""
+
+from __future__ import annotations
+
+import pickle
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import engines
+from ..data.right_side import RightSide
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Bools, Floats, Ints, triangle, whitening
+from ..numerics.gee import ClusteredBinomial, inverse_link
+
+_PANEL_DAYS = 4
+
+
+class TimeBasis:
+    """A right side in days, as orthonormal columns that can be evaluated at any time."""
+
+    def __init__(self, side: RightSide, days: Floats) -> None:
+        (self._column,), self._text, self._context = side.variables, side.text, dict(side.context)
+        frame = pd.DataFrame({self._column: days})
+        values = side.build(frame, np.ones(len(days))).values
+        self._spec = engines.build(side.text, frame, side.context, side.engine).spec
+        self._range = days.min(), days.max()
+        self._whiten = whitening(triangle(values), np.arange(values.shape[1]))
+        self.matrix = values @ self._whiten
+        early = days <= np.median(days)
+        if not np.allclose(self(days[early]), self.matrix[early], atol=1e-7):
+            raise IncidenceError(
+                f"'~ {side.text}' gives different columns for different sets of rows, so its "
+                "curve cannot be integrated. Use center(), scale(), poly() or fixed numbers."
+            )
+
+    def __call__(self, days: Floats) -> Floats:
+        try:
+            values = self._evaluate(days)
+        except IncidenceError:  # B-splines end at the data, so hold the curve flat past it
+            values = self._evaluate(np.clip(days, *self._range))
+        return values @ self._whiten
+
+    def _evaluate(self, days: Floats) -> Floats:
+        frame = pd.DataFrame({self._column: days})
+        return engines.rebuild(self._text, self._spec, frame, self._context)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the user's local functions, which only `predict` and `plot` need."""
+        context = {}
+        for name, value in self._context.items():
+            with suppress(Exception):
+                pickle.dumps(value)
+                context[name] = value
+        return {**vars(self), "_context": context}
+
+
+class Curve:
+    """A binomial regression on time. Rows are sorted by subject, numbered from 0."""
+
+    def __init__(
+        self,
+        side: RightSide,
+        days: Floats,
+        recent: Bools,
+        subject: Ints,
+        link: str,
+        exchangeable: bool,
+        cutoff: float,
+    ) -> None:
+        self.days, self.recent, self.link, self.exchangeable = days, recent, link, exchangeable
+        self.subjects = int(subject.max()) + 1
+        self._basis = TimeBasis(side, days)
+        self._model = ClusteredBinomial(self._basis.matrix, recent, subject, link)
+        self._times, self._widths = _quadrature(cutoff)
+        self._nodes = self._basis(self._times)
+        self._coefficients, self._covariance = self._fit(side.text)
+        self.mdri = float(self._area(self._coefficients[None])[0])
+
+    def standard_error(self) -> float | None:
+        """Return the MDRI's delta-method SE, or None where the results are separated."""
+        if self._covariance is None:
+            return None
+        slope = inverse_link(self.link, self._nodes @ self._coefficients)[2]
+        gradient = (self._widths * slope) @ self._nodes
+        return float(np.sqrt(gradient @ self._covariance @ gradient))
+
+    def area_after(self, day: float) -> float:
+        late = self._times > day
+        return float(self._widths[late] @ self._probability(self._nodes[late] @ self._coefficients))
+
+    def predict(self, days: Floats, z: float = 0.0) -> Floats:
+        """Return the curve, moved by z standard errors on the scale of the link."""
+        matrix = self._basis(np.maximum(days, 1e-9))  # log(days) has a limit at 0, not a value
+        eta = matrix @ self._coefficients
+        if z and self._covariance is not None:
+            eta += z * np.sqrt(np.maximum(((matrix @ self._covariance) * matrix).sum(axis=1), 0))
+        return self._probability(eta)
+
+    def refit(self, copies: Floats) -> Floats:
+        """Return the MDRI for each row of counts of the subjects; NaN where the fit fails."""
+        with np.errstate(all="ignore"):
+            coefficients, settled = self._model.fit(copies, self._coefficients, self.exchangeable)
+            return np.where(settled, self._area(coefficients), np.nan)
+
+    def _probability(self, eta: Floats) -> Floats:
+        return inverse_link(self.link, eta)[0]
+
+    def _area(self, coefficients: Floats) -> Floats:
+        return self._probability(coefficients @ self._nodes.T) @ self._widths
+
+    def _fit(self, text: str) -> tuple[Floats, Floats | None]:
+        """Find a start that survives a steep curve, then let statsmodels fit from there."""
+        matrix, once = self._model.matrix, np.ones((1, self.subjects))
+        with np.errstate(all="ignore"):
+            (start,), (settled,) = self._model.fit(once, np.zeros(matrix.shape[1]), False)
+            slope = inverse_link(self.link, matrix @ start)[2]
+            separated = np.linalg.eigvalsh((matrix.T * slope) @ matrix)[0] < 1e-11
+            if self.exchangeable and not separated:
+                (start,), (settled,) = self._model.fit(once, start, True)
+        if settled and separated and not self.exchangeable:
+            return start, None
+        if settled and not separated:
+            params, covariance = self._statsmodels_fit(start)
+            moved = self._probability(matrix @ params) - self._probability(matrix @ start)
+            if np.abs(moved).max() < 1e-4 and np.isfinite(covariance).all():
+                return params, covariance
+            if not self.exchangeable:  # statsmodels clips probabilities, which a steep curve defeats
+                return start, None
+        raise IncidenceError(
+            f"The calibration curve '~ {text}' did not converge. Try fewer terms, such as "
+            "'~ log(days)'" + ", or correlation='independence'" * self.exchangeable + "."
+        )
+
+    def _statsmodels_fit(self, start: Floats) -> tuple[Floats, Floats]:
+        from statsmodels.genmod import cov_struct, families
+        from statsmodels.genmod.generalized_estimating_equations import GEE
+        from statsmodels.genmod.generalized_linear_model import GLM
+
+        link = families.links.Logit() if self.link == "logit" else families.links.CLogLog()
+        outcome, matrix, subject = self.recent * 1.0, self._model.matrix, self._model.cluster
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # the caller checks the fit
+            try:
+                if self.exchangeable or self.link != "logit":
+                    # GEE's sandwich uses the expected information, as R's does; GLM's does not.
+                    working = cov_struct.Exchangeable if self.exchangeable else cov_struct.Independence
+                    model = GEE(outcome, matrix, subject, None, families.Binomial(link), working())
+                    fit = model.fit(start_params=start, maxiter=200)
+                else:
+                    clustered = {"groups": subject, "use_correction": False}
+                    fit = GLM(outcome, matrix, families.Binomial(link)).fit(
+                        start_params=start, cov_type="cluster", cov_kwds=clustered
+                    )
+                return np.asarray(fit.params), np.asarray(fit.cov_params())
+            except (ValueError, np.linalg.LinAlgError, AttributeError):
+                return start, np.full((len(start), len(start)), np.nan)
+
+
+def _quadrature(cutoff: float) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights on short panels, for steep curves."""
+    panels = int(np.ceil(cutoff / _PANEL_DAYS))
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    times = (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() * cutoff / panels
+    return times, np.tile(weights / 2 * cutoff / panels, panels)
