@@ -1,0 +1,149 @@
+"""One fit of the estimator to a sample, or to a subgroup of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..assay.assay import Assay
+from ..data.sample import NEGATIVE, POSITIVE, SURVEY, TARGET, TESTED, Cells, Sample, Status
+from ..data.summaries import Proportions
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Bools, Floats, jacobian
+from ..weighting.fitting import FittedWeights, Options, fit_testing, fit_weights
+from .estimate import Estimate, Source
+from .estimator import Estimator
+from .intervals import Cases
+from .published import ProportionTotals
+from .sampled import SampledTotals
+from .totals import Layer, Tally
+
+
+@dataclass(frozen=True)
+class Analysis:
+    sample: Sample
+    options: Options
+    cells: Cells
+    fitted: FittedWeights
+    tally: Tally
+    estimator: Estimator
+
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        assays: Sequence[Assay],
+        options: Options,
+        subgroup: Bools | None = None,
+    ) -> Analysis:
+        method = options.method(sample)
+        cells = Cells.of(sample, subgroup, merge=method != "classifier")
+        _check_people(sample, cells)
+        fitted = fit_weights(sample, cells, options)
+        eligible = fitted.eligible
+        _check_tested(sample, cells, eligible)
+        testing = fit_testing(sample, cells, np.ones(len(cells), dtype=bool))
+        among_eligible = testing if eligible.all() else fit_testing(sample, cells, eligible)
+        adjusted = [*fitted.pieces, *among_eligible] if fitted.pieces else []
+        tally = Tally(cells, len(assays), eligible, testing, adjusted, method == "classifier")
+
+        has_target = sample.target != "none"
+        present = cells.are(TARGET if has_target else SURVEY) & (cells.counts > 0)
+        reported = tuple(np.unique(cells.subtype[present])) if sample.is_stratified else ()
+        estimator = Estimator(
+            tuple(assays), sample.subtype_method, has_target, sample.testing is not None, reported
+        )
+        return cls(sample, options, cells, fitted, tally, estimator)
+
+    def with_assays(self, assays: Sequence[Assay]) -> Analysis:
+        """Swap the assays, which the weights and the sampling do not depend on."""
+        other = replace(self, estimator=replace(self.estimator, assays=tuple(assays)))
+        vars(other)["_source"] = self._source
+        return other
+
+    @cached_property
+    def _source(self) -> Source:
+        if isinstance(self.sample.design, Proportions):
+            return ProportionTotals(self.sample.design)
+        return SampledTotals(self.sample, [self.tally])
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return Estimate([self._source], self.estimator, self.estimator.assays)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each cell's weight, with mean 1 among the HIV-negative, and subtypes in proportion."""
+        cells, weights = self.cells, np.ones(len(self.cells))
+        for at, piece in self.fitted.pieces:
+            weights[at] = piece.values
+        negative = cells.are(NEGATIVE)
+        if self.sample.is_stratified and self.fitted.pieces:
+            wanted = np.bincount(cells.subtype, cells.counts * cells.are(TARGET))
+            found = np.bincount(cells.subtype, cells.counts * weights * negative)
+            weights *= np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)[cells.subtype]
+        return weights / np.average(weights[negative], weights=cells.people[negative])
+
+    def cases(self) -> list[Cases]:
+        """Describe what recent results add to each rate that the estimator outputs."""
+        values = {a: (np.full(1, a.mdri), np.full(1, a.frr)) for a in self.estimator.assays}
+        with np.errstate(all="ignore"):
+            gradient = jacobian(lambda totals: self.estimator(totals, values), self.tally.totals)
+        return [self._cases(row) for row in gradient[:-1]]
+
+    def _cases(self, gradient: Floats) -> Cases:
+        cells, slopes = self.cells, gradient.reshape(self.tally.shape)
+        gain = slopes[..., Status.RECENT] - slopes[..., Status.LONG_TERM]
+        layers = [Layer.UNADJUSTED, Layer.ADJUSTED]
+        added = (gain[layers][:, cells.subtype] * self.tally.multipliers[layers]).sum(axis=0)
+        first, second = added * cells.counts, added**2 * cells.squares
+        recent, tested = cells.status == Status.RECENT, cells.are(TESTED)
+        if isinstance(self.sample.design, Proportions) and cells.counts[tested].any():
+            second *= cells.counts[tested].sum() / self.sample.design.sizes[1]
+        if not first[tested].any():  # nobody is HIV-positive: a case would be like the others
+            tested = cells.are(NEGATIVE)
+        typical = second[tested].sum() / first[tested].sum()
+        return Cases(first[recent].sum(), second[recent].sum(), typical)
+
+
+def _sizes(sample: Sample, cells: Cells, rows: Bools) -> Floats:
+    """Total some cells by subtype when stratified, and otherwise all together."""
+    return np.bincount(cells.subtype * sample.is_stratified, cells.counts * rows, 1)
+
+
+def _check_people(sample: Sample, cells: Cells) -> None:
+    negative, target, survey = (_sizes(sample, cells, cells.are(k)) for k in (NEGATIVE, TARGET, SURVEY))
+    if not negative.any():
+        raise IncidenceError(
+            "data has no HIV-negative person, and incidence is a rate among them. Pass the whole "
+            "survey, and check the coding of HIV status."
+        )
+    if sample.target != "none" and not target.any():
+        raise IncidenceError("The target is empty: nobody is enrolled or in it. Check target=.")
+    for code in np.flatnonzero((negative == 0) & (target + survey > 0)):
+        subtype = sample.subtypes[code]
+        if target[code]:
+            raise IncidenceError(
+                f"No overlap: the target has subtype {subtype!r}, but no HIV-negative person in "
+                "data does. Match the spelling, or remove those people from the target."
+            )
+        raise IncidenceError(
+            f"Subtype {subtype!r} has no HIV-negative person in data, so it has no incidence of "
+            'its own. Merge it with another, or use subtype_method="cases".'
+        )
+
+
+def _check_tested(sample: Sample, cells: Cells, eligible: Bools) -> None:
+    for rows in (True, eligible):
+        positive, tested = (_sizes(sample, cells, cells.are(k) & rows) for k in (POSITIVE, TESTED))
+        for code in np.flatnonzero((positive > 0) & (tested == 0)):
+            untested = cells.are(POSITIVE) & rows & (cells.subtype * sample.is_stratified == code)
+            where = f" of subtype {sample.subtypes[code]!r}" * sample.is_stratified
+            where += " who is like the target" * (rows is eligible)
+            raise IncidenceError(
+                f"No HIV-positive person{where} has a recency result, of "
+                f"{cells.people[untested].sum():,.0f} in data. Check the recency column's coding."
+            )

@@ -1,0 +1,81 @@
+"""The estimator's second half: from totals and assay values to incidence.
+
+This is the only place where the formula is written. It takes a stack of replicates, and it
+is analytic, so that complex inputs give its exact derivative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..assay.assay import DAYS_PER_YEAR, Assay
+from ..data.sample import NEGATIVE, POSITIVE, SURVEY, TARGET, TESTED, Status
+from .totals import Layer
+
+# For each assay, replicates of its MDRI (days) and FRR.
+AssayValues = Mapping[Assay, tuple[Any, Any]]
+
+
+def window(mdri: Any, frr: Any, cutoff: Any) -> Any:
+    """Return Ω - βT in years; NaN where the assay carries no information."""
+    years = (mdri - frr * cutoff) / DAYS_PER_YEAR
+    return np.where(np.real(years) > 0, years, np.nan)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """λ = Σ w D Q (R - β) / q ÷ [Σ w (1 - D) (Ω - βT)].
+
+    The outputs are incidence, the unadjusted incidence (with a target), the incidence of
+    each subtype in `reported`, and the survey's prevalence.
+    """
+
+    assays: tuple[Assay, ...]
+    subtype_method: str = "stratified"
+    has_target: bool = False
+    models_testing: bool = False
+    reported: tuple[int, ...] = ()
+
+    def __call__(self, totals: Any, values: AssayValues) -> Any:
+        totals = totals.reshape(len(totals), len(Layer), len(self.assays), len(Status))
+        plain = totals[:, Layer.PLAIN]
+        mdri, frr = (np.stack([values[a][k] for a in self.assays], axis=1) for k in range(2))
+        shares = _shares(plain, SURVEY)
+        if self.subtype_method == "pooled":
+            mdri, frr = ((x * shares).sum(axis=1, keepdims=True) for x in (mdri, frr))
+        overall, by_subtype = self._rates(totals[:, Layer.UNADJUSTED], plain, shares, mdri, frr)
+        outputs = [overall]
+        if self.has_target:
+            weighted, eligible = totals[:, Layer.ADJUSTED], totals[:, Layer.ELIGIBLE]
+            overall, by_subtype = self._rates(weighted, eligible, _shares(plain, TARGET), mdri, frr)
+            outputs.insert(0, overall)
+        prevalence = plain[..., POSITIVE].sum(axis=(1, 2)) / plain[..., SURVEY].sum(axis=(1, 2))
+        return np.column_stack([*outputs, by_subtype[:, list(self.reported)], prevalence])
+
+    def _rates(
+        self, weighted: Any, unweighted: Any, shares: Any, mdri: Any, frr: Any
+    ) -> tuple[Any, Any]:
+        """Return the overall incidence and that of each subtype."""
+        stratified = self.subtype_method == "stratified"
+        tested_share = 1.0
+        if not self.models_testing:
+            groups = unweighted if stratified else unweighted.sum(axis=1, keepdims=True)
+            tested, positive = (groups[..., kind].sum(axis=2) for kind in (TESTED, POSITIVE))
+            tested_share = np.where(positive.real == 0, 1, tested / positive)  # type: ignore[assignment]
+        excess = weighted[..., Status.RECENT] - frr * weighted[..., TESTED].sum(axis=2)
+        cutoff = np.array([assay.cutoff for assay in self.assays])
+        infections = excess / (tested_share * window(mdri, frr, cutoff))
+        negative = weighted[..., NEGATIVE].sum(axis=2)
+        by_subtype = infections / negative
+        if stratified:
+            return np.where(shares.real == 0, 0, shares * by_subtype).sum(axis=1), by_subtype
+        return infections.sum(axis=1) / negative.sum(axis=1), by_subtype
+
+
+def _shares(totals: Any, kinds: slice) -> Any:
+    sizes = totals[..., kinds].sum(axis=2)
+    return sizes / sizes.sum(axis=1, keepdims=True)

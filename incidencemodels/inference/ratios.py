@@ -1,0 +1,178 @@
+"""Comparing two rates: a difference, a ratio, or a trial arm against its counterfactual."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri, wrightomega, xlogy
+
+from .estimate import Formula
+from .estimator import AssayValues
+from .intervals import Interval, Rate, Spread
+
+ALTERNATIVES = ("two-sided", "less", "greater")
+_NO_CASE = "a group's estimate is not above 0"
+
+
+def normal_pvalue(z: float, alternative: str) -> float:
+    return float({"less": ndtr(z), "greater": ndtr(-z)}.get(alternative, 2 * ndtr(-abs(z))))
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Outputs a - b, a / b, a and b, from a formula whose outputs are a and b."""
+
+    pair: Formula
+
+    def __call__(self, totals: Any, values: AssayValues) -> Any:
+        a, b = self.pair(totals, values).T
+        return np.column_stack([a - b, a / b, a, b])
+
+
+@dataclass(frozen=True)
+class Difference:
+    column: int
+    a: Rate
+    b: Rate
+
+    def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
+        if not self._is_degenerate(spread):
+            return spread.interval(self.column, alpha, wanted if wanted == "percentile" else "wald")
+        a, a_low, a_high, b, b_low, b_high = _gamma_limits(self.a, self.b, spread, alpha)
+        lower, upper = a - b - np.hypot(a - a_low, b_high - b), a - b + np.hypot(a_high - a, b - b_low)
+        value = spread.values[self.column]
+        return Interval(min(lower, value), max(upper, value), "MOVER", _NO_CASE)
+
+    def z(self, spread: Spread) -> float:
+        """Return the test statistic for equal rates that agrees with the interval."""
+        value = spread.values[self.column]
+        if not self._is_degenerate(spread):
+            return float(value / spread.errors[self.column]) if value else 0.0
+
+        def distance_from_zero(z: float) -> float:
+            limits = self.interval(spread, 2 * ndtr(-z), None)
+            return limits.lower if value > 0 else -limits.upper
+
+        if distance_from_zero(1e-6) <= 0:
+            return 0.0
+        size = 8.0 if distance_from_zero(8) > 0 else brentq(distance_from_zero, 1e-6, 8)
+        return float(np.sign(value) * size)
+
+    def _is_degenerate(self, spread: Spread) -> bool:
+        return self.a.is_degenerate(spread) or self.b.is_degenerate(spread)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    column: int
+    a: Rate
+    b: Rate
+
+    def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
+        degenerate = self.a.is_degenerate(spread) or self.b.is_degenerate(spread)
+        has_logs = spread.has_logs(self.a.column) and spread.has_logs(self.b.column)
+        if not degenerate and (has_logs or wanted in ("wald", "percentile")):
+            kind = wanted if wanted in ("wald", "percentile") else "log"
+            return spread.interval(self.column, alpha, kind)
+        # Donner and Zou's limits for a ratio, recovered from each rate's own.
+        a, a_low, a_high, b, b_low, b_high = _gamma_limits(self.a, self.b, spread, alpha)
+        from_low, from_high = a_low * (2 * a - a_low), b_low * (2 * b - b_low)
+        lower, upper = 0.0, np.inf
+        if from_low > 0:
+            lower = from_low / (a * b + np.sqrt((a * b) ** 2 - from_low * b_high * (2 * b - b_high)))
+        if from_high > 0:
+            upper = (a * b + np.sqrt((a * b) ** 2 - from_high * a_high * (2 * a - a_high))) / from_high
+        reason = _NO_CASE if degenerate else "some replicates are not above 0"
+        return Interval(lower, upper, "MOVER", reason)
+
+
+def _gamma_limits(a: Rate, b: Rate, spread: Spread, alpha: float) -> list[float]:
+    """Return each rate, raised to 0 if below it, followed by its gamma limits."""
+    return [
+        x
+        for rate in (a, b)
+        for x in (max(spread.values[rate.column], 0), *rate.interval(spread, alpha, "gamma")[:2])
+    ]
+
+
+@dataclass(frozen=True)
+class Efficacy:
+    """Outputs each arm's efficacy, rate ratio and incidence, then the placebo incidence.
+
+    The last totals are the arms' events and then their person-years.
+    """
+
+    placebo: Formula
+    arms: int
+
+    def __call__(self, totals: Any, values: AssayValues) -> Any:
+        placebo = self.placebo(totals[:, : -2 * self.arms], values)[:, :1]
+        trial = totals[:, -2 * self.arms : -self.arms] / totals[:, -self.arms :]
+        return np.hstack([1 - trial / placebo, trial / placebo, trial, placebo])
+
+
+@dataclass(frozen=True)
+class RateRatio:
+    """A trial arm's incidence over the counterfactual placebo's."""
+
+    column: int
+    trial: Rate
+    placebo: Rate
+
+    def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
+        if wanted in ("wald", "percentile") and self.trial.cases.total > 0:
+            return spread.interval(self.column, alpha, wanted)
+        if not (reason := self._needs_likelihood(spread)):
+            return spread.interval(self.column, alpha, "log")
+        z = ndtri(1 - alpha / 2)
+
+        def limit(root: float) -> float:
+            if self._signed_root(spread, np.exp(200)) > root:
+                return np.inf
+            return np.exp(brentq(lambda x: self._signed_root(spread, np.exp(x)) - root, -200, 200))
+
+        return Interval(limit(z) if self.trial.cases.total else 0.0, limit(-z), "profile", reason)
+
+    def z(self, spread: Spread, null_ratio: float) -> float:
+        """Return the test statistic that agrees with the default interval."""
+        if self._needs_likelihood(spread):
+            return self._signed_root(spread, null_ratio)
+        return np.log(spread.values[self.column] / null_ratio) / spread.log_error(self.column)
+
+    def _needs_likelihood(self, spread: Spread) -> str:
+        if not self.trial.cases.total:
+            return "there was no infection"
+        if not spread.has_logs(self.trial.column):
+            return "some replicates have no infection"
+        if not spread.has_logs(self.placebo.column):
+            return "some replicates of the placebo incidence are not above 0"
+        return ""
+
+    def _signed_root(self, spread: Spread, ratio: float) -> float:
+        """Return the signed root of the profile deviance: Poisson events, log λ normal."""
+        cases, variance = self.trial.cases, spread.log_error(self.placebo.column) ** 2
+        events = cases.effective
+        years = events / cases.total if events else 1 / cases.typical
+        expected = ratio * years * spread.values[self.placebo.column]
+        fitted, penalty = expected, 0.0
+        if variance > 0:
+            # The best shift θ of log λ solves θ = variance (events - expected e^θ).
+            fitted = wrightomega(np.log(expected * variance) + events * variance).real / variance
+            penalty = variance * (events - fitted) ** 2
+        deviance = 2 * (xlogy(events, events / fitted) - events + fitted) + penalty
+        return float(np.sign(events - expected) * np.sqrt(max(deviance, 0)))
+
+
+@dataclass(frozen=True)
+class OneMinus:
+    """Efficacy, whose limits are those of the rate ratio turned round."""
+
+    column: int
+    ratio: RateRatio
+
+    def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
+        limits = self.ratio.interval(spread, alpha, wanted)
+        return limits._replace(lower=1 - limits.upper, upper=1 - limits.lower)

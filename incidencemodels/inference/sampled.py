@@ -1,0 +1,146 @@
+"""Totals over sampled people: their influence values, resamples and replicate weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from .._arguments import child_seed
+from ..data.design import Replicates
+from ..data.sample import Sample
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats
+from ..reporting.progress import Runner
+from .units import sampling_units
+
+CHUNK_SIZE = 2**18  # counts held at once, unless the fewest replicates need more
+FEWEST_REPLICATES = 8
+
+
+class Part(Protocol):
+    """Totals that depend on the rows' counts only through `counts`, a linear map of them."""
+
+    counts: Floats
+    totals: Floats
+    is_slow: bool
+
+    def __call__(self, counts: Floats) -> Floats: ...
+
+    def pullback(self, gradient: Floats) -> Floats: ...
+
+    def loading(self) -> sparse.csr_matrix:
+        """Return the linear map, with a row for each row of the sample."""
+
+    def keys(self) -> Sequence[Any]:
+        """Return columns on which rows with the same loading agree."""
+
+
+class SampledTotals:
+    """The totals of several parts of one sample, which vary together."""
+
+    def __init__(self, sample: Sample, parts: Sequence[Part]) -> None:
+        self._parts = parts
+        self.totals = np.concatenate([part.totals for part in parts])
+        self.warnings: list[str] = []
+        loading = sparse.hstack([part.loading() for part in parts], format="csr")
+        membership, self._strata = sampling_units(sample, [k for p in parts for k in p.keys()])
+        self._loading = membership @ loading
+        self._unit_of_cell = _permutation(self._loading)
+        self._replicates, self._scale = None, 0.0
+        if isinstance(sample.design, Replicates):
+            self._scale = sample.design.scale
+            self._replicates = self._refit_replicates(sample, sample.design, loading)
+
+    def covariances(
+        self, gradient: Floats, outputs: Callable[[Floats], Floats]
+    ) -> dict[str, Floats]:
+        pieces = np.split(gradient, np.cumsum([len(p.totals) for p in self._parts])[:-1], axis=1)
+        by_cell = np.hstack([p.pullback(g) for p, g in zip(self._parts, pieces, strict=True)])
+        influence = self._loading @ by_cell.T
+        result: dict[str, Any] = {}
+        for stratum in self._strata:
+            result[stratum.source] = result.get(stratum.source, 0) + stratum.covariance(influence)
+        if self._replicates is not None:
+            deviations = _filled(outputs(self._replicates) - outputs(self.totals[None]))
+            result["survey"] = result["survey"] + self._scale * deviations.T @ deviations
+        return result
+
+    def draws(self, size: int, seed: np.random.SeedSequence, runner: Runner) -> Floats:
+        if all(stratum.rule == "fixed" for stratum in self._strata):
+            totals = np.tile(self.totals, (size, 1))
+        else:
+            totals = np.vstack(runner.map(self._evaluate, self._resamples(size, seed), size, "Bootstrap"))
+        if self._replicates is not None:
+            # Replicate weights hide the PSUs, so the totals move along their deviations instead.
+            deviations = np.sqrt(self._scale) * _filled(self._replicates - self.totals)
+            rng = np.random.default_rng(child_seed(seed, len(self._strata)))
+            totals += rng.standard_normal((size, len(deviations))) @ deviations
+        return totals
+
+    @property
+    def _chunk(self) -> int:
+        if any(part.is_slow for part in self._parts):
+            return 2
+        return max(FEWEST_REPLICATES, CHUNK_SIZE // max(self._loading.shape))
+
+    def _resamples(self, size: int, seed: np.random.SeedSequence) -> Iterator[Floats]:
+        """Yield the cells' counts. A stream per stratum makes the draws ignore the chunk size."""
+        streams = [np.random.default_rng(child_seed(seed, k)) for k in range(len(self._strata))]
+        for start in range(0, size, self._chunk):
+            units = np.empty((min(self._chunk, size - start), self._loading.shape[0]))
+            for stratum, rng in zip(self._strata, streams, strict=True):
+                stratum.draw(rng, units[:, stratum.at])
+            if self._unit_of_cell is None:
+                yield np.ascontiguousarray(units @ self._loading)
+            else:
+                yield units[:, self._unit_of_cell]
+
+    def _evaluate(self, counts: Floats) -> Floats:
+        pieces = np.split(counts, np.cumsum([len(p.counts) for p in self._parts])[:-1], axis=1)
+        with np.errstate(all="ignore"):
+            return np.hstack([part(piece) for part, piece in zip(self._parts, pieces, strict=True)])
+
+    def _refit_replicates(
+        self, sample: Sample, design: Replicates, loading: sparse.csr_matrix
+    ) -> Floats:
+        count, surveyed = design.multipliers.shape
+        totals = []
+        for start in range(0, count, self._chunk):
+            multipliers = design.multipliers[start : start + self._chunk]
+            rows = np.tile(sample.weight * sample.frequency, (len(multipliers), 1))
+            rows[:, :surveyed] *= multipliers
+            totals.append(self._evaluate(np.ascontiguousarray(rows @ loading)))
+        replicates = np.vstack(totals)
+        failed = np.isnan(replicates).any(axis=1).sum()
+        if failed == count:
+            raise IncidenceError(
+                "No set of replicate weights could be fitted: each loses a level of the weight "
+                "model. Merge rare levels."
+            )
+        if failed:
+            self.warnings.append(
+                f"{failed} of {count} sets of replicate weights could not be fitted, because they "
+                "lose a rare level. The others are scaled up in their place; merge rare levels."
+            )
+        return replicates
+
+
+def _filled(deviations: Floats) -> Floats:
+    """Let the replicates that could be computed stand for those that could not."""
+    known = np.isfinite(deviations)
+    with np.errstate(all="ignore"):
+        return np.where(known, deviations, 0) / np.sqrt(known.mean(axis=0))
+
+
+def _permutation(loading: sparse.csr_matrix) -> Any:
+    """Return each cell's unit, where units are just the cells reordered; else None."""
+    units, cells = loading.shape
+    if units != cells or (np.diff(loading.indptr) != 1).any() or (loading.data != 1).any():
+        return None
+    order = np.argsort(loading.indices)
+    if (loading.indices[order] != np.arange(cells)).any():
+        return None
+    return slice(None) if (order == np.arange(cells)).all() else order

@@ -1,0 +1,99 @@
+"""The units that were sampled independently (people or PSUs), and drawing them again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..data.design import Clusters
+from ..data.sample import Sample, Status
+from ..numerics.arrays import Floats, distinct_rows
+
+# Below this many people per unit, drawing people beats drawing a multinomial.
+_PEOPLE_PER_UNIT = 8
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """Adjacent units, each standing for `copies` identical ones.
+
+    `rule` is "plain" (n of n), "design" (n - 1 of n, rescaled), "adjust" (one PSU, centred
+    on the grand mean) or "fixed".
+    """
+
+    source: str
+    at: slice
+    copies: Floats
+    rule: str
+
+    def covariance(self, influence: Floats) -> Floats:
+        values, size = influence[self.at], self.copies.sum()
+        if self.rule == "fixed":
+            return np.zeros((values.shape[1],) * 2)
+        if self.rule != "adjust":  # the grand mean of the influence values is 0
+            values = values - self.copies @ values / size
+        return (size / (size - 1) if self.rule == "design" else 1) * (values.T * self.copies) @ values
+
+    def draw(self, rng: np.random.Generator, out: Floats) -> None:
+        """Fill each row of `out` with counts whose variance matches `covariance`."""
+        if self.rule == "fixed":
+            out[:] = self.copies
+            return
+        if self.rule == "adjust":
+            out[:] = 2.0 * (rng.random(out.shape) < 0.5)
+            return
+        people, units = round(self.copies.sum()), len(self.copies)
+        size = people - (self.rule == "design")  # Rao and Wu's bootstrap
+        if units < 100 or people > _PEOPLE_PER_UNIT * units or (self.copies % 1).any():
+            out[:] = rng.multinomial(size, self.copies / self.copies.sum(), len(out))
+        else:
+            owner = np.repeat(np.arange(units), self.copies.astype(int)) if people > units else None
+            for row in out:
+                drawn = rng.integers(people, size=size)
+                row[:] = np.bincount(drawn if owner is None else owner[drawn], minlength=units)
+        if size != people:
+            out *= people / size
+
+
+def sampling_units(sample: Sample, keys: Sequence[Any]) -> tuple[sparse.csr_matrix, list[Stratum]]:
+    """Return how much each row counts in one copy of each unit, and the units' strata.
+
+    Rows that agree on every key, and are not in a PSU, are copies of one unit.
+    """
+    design, external = sample.design, sample.status == Status.EXTERNAL
+    stratum = np.where(external, -1, 0)
+    clustered = np.zeros(len(sample), dtype=bool)
+    keys = [*keys, sample.weight]
+    if isinstance(design, Clusters):
+        stratum[~external] = design.stratum
+        if design.psu is not None:
+            clustered = ~external
+            psu = np.append(design.psu, np.zeros(external.sum(), dtype=int))
+            keys = [psu, *(key * external for key in keys)]
+    unit, first = distinct_rows([stratum, *keys])
+    copies = np.where(clustered[first], 1, np.bincount(unit, sample.frequency))
+    rows = np.union1d(first, np.flatnonzero(clustered))
+    amounts = sample.weight[rows] * np.where(clustered[rows], sample.frequency[rows], 1)
+    membership = sparse.csr_matrix((amounts, (unit[rows], rows)), (len(first), len(sample)))
+
+    codes, starts = np.unique(stratum[first], return_index=True)
+    strata = []
+    for code, start, stop in zip(codes, starts, [*starts[1:], len(first)], strict=True):
+        rule = _rule(sample, code < 0, copies[start:stop].sum())
+        source = "target" if code < 0 else "survey"
+        strata.append(Stratum(source, slice(start, stop), copies[start:stop], rule))
+    return membership, strata
+
+
+def _rule(sample: Sample, external: bool, size: float) -> str:
+    if external:
+        return "fixed" if sample.target_is_fixed else "plain"
+    if not isinstance(sample.design, Clusters):
+        return "plain" if sample.design is None else "fixed"
+    if size > 1:
+        return "design"
+    return "adjust" if sample.design.single_psu == "adjust" else "fixed"

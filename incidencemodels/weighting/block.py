@@ -1,0 +1,104 @@
+"""The interface of a weighting method, and the cells that it is given."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..data.matrix import Matrix
+from ..data.sample import NEGATIVE, TARGET, Cells, Sample, Status, among
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Bools, Floats, Ints
+from ..numerics.newton import Family
+from ..numerics.separation import Problem
+
+
+class Weights(Protocol):
+    """A multiplier for each cell, as a function of how much each cell counts."""
+
+    values: Floats
+
+    def refit(self, counts: Floats) -> Floats:
+        """Return the multipliers for each row of counts; a row of NaN where it fails."""
+
+    def pullback(self, gradient: Floats) -> Floats:
+        """Turn gradients in the log multipliers into gradients in the counts."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """The cells that share a model: all of them, or one subtype's."""
+
+    sample: Sample
+    cells: Cells
+    at: slice | Ints
+    subtype: Hashable | None
+
+    @property
+    def counts(self) -> Floats:
+        return self.cells.counts[self.at]
+
+    @property
+    def status(self) -> Ints:
+        return self.cells.status[self.at]
+
+    @property
+    def covariates(self) -> Matrix:
+        assert self.sample.covariates is not None
+        return self.sample.covariates
+
+    @property
+    def is_internal(self) -> bool:
+        return self.sample.target == "internal"
+
+    @property
+    def where(self) -> str:
+        """Words that place a message."""
+        return "" if self.subtype is None else f" in subtype {self.subtype!r}"
+
+    def are(self, kinds: slice) -> Bools:
+        return among(self.status, kinds)
+
+    def problem(self, family: Family, matrix: Matrix, exposed: Bools, event: Bools) -> Problem:
+        rows = self.cells.row[self.at]
+        return Problem(family, matrix.values[rows], exposed, event, matrix.partitions(rows))
+
+    def rescaling(self) -> Floats:
+        """Return what scales sampling weights to mean 1 in the survey and in the target."""
+        scale = np.ones(len(self.counts))
+        for group in (self.status == Status.EXTERNAL, self.are(NEGATIVE)):
+            if self.counts[group].sum() > 0:
+                scale[group] = self.cells.people[self.at][group].sum() / self.counts[group].sum()
+        return scale
+
+    def levels(self, matrix: Matrix, having: Bools, lacking: Bools) -> list[str]:
+        """Name the levels that occur among some cells and not among others."""
+        rows, present, found = self.cells.row[self.at], self.counts > 0, []
+        named: list[frozenset[str]] = []
+        for term in matrix.terms:
+            if term.groups is not None and not any(other < term.factors for other in named):
+                codes = term.groups.codes[rows]
+                absent = np.setdiff1d(codes[having & present], codes[lacking & present])
+                found += [term.groups.labels[code] for code in absent]
+                named += [term.factors] * bool(len(absent))
+        return found
+
+    def check_overlap(self) -> None:
+        if levels := self.levels(self.covariates, self.are(TARGET), self.are(NEGATIVE)):
+            raise IncidenceError(
+                f"No overlap{self.where}: the target has {'; '.join(levels[:8])}, but no "
+                "HIV-negative person in data does. Match the spelling, merge levels, or remove "
+                "those people from the target."
+            )
+
+
+def without_infinities(weights: Floats, counts: Floats) -> Floats:
+    """Fail the replicates that give somebody an infinite weight: they have no overlap."""
+    infinite = np.isinf(weights)
+    if infinite.any():
+        weights[infinite] = 0
+        weights[(infinite & (counts > 0)).any(axis=-1)] = np.nan
+    return weights

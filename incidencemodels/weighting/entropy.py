@@ -1,0 +1,101 @@
+"""Entropy balancing: weights exp(γ'x) that give the survey the target's means exactly."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.margins import TargetMeans
+from ..data.matrix import Matrix
+from ..data.sample import NEGATIVE, TARGET, Cells, Sample, Status, among
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats
+from ..numerics.newton import Exponential
+from ..numerics.refit import Regression
+from ..numerics.separation import Limit, Problem, solve
+from .block import Block, without_infinities
+
+
+class EntropyWeights:
+    def __init__(self, block: Block) -> None:
+        problem = block.problem(
+            Exponential(), block.covariates, block.are(NEGATIVE), block.are(TARGET)
+        )
+        limit = _balance(problem, block.counts, block.covariates, block.where)
+        self.regression = Regression(problem, block.counts, limit)
+        self.values = self._weights(self.regression.predictor[None], block.counts[None])[0]
+        if np.isnan(self.values).any():
+            raise IncidenceError(_unreachable(problem, block.counts, block.covariates, block.where))
+
+    def refit(self, counts: Floats) -> Floats:
+        return self._weights(self.regression.refit(counts)[1], counts)
+
+    def pullback(self, gradient: Floats) -> Floats:
+        return self.regression.pullback(gradient)
+
+    def _weights(self, predictors: Floats, counts: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return without_infinities(np.exp(predictors), counts)
+
+
+def with_stand_in_target(sample: Sample, target: TargetMeans) -> Sample:
+    """Add an external target that has the given means: the balanced HIV-negative sample.
+
+    Drawing n people from it gives the means the covariance of the weighted survey over n,
+    so a baseline table needs no variance formula of its own.
+    """
+    assert sample.covariates is not None
+    cells = Cells.of(sample, among(sample.status, NEGATIVE) & target.eligible)
+    if not len(cells):
+        raise IncidenceError("No overlap: no HIV-negative person in data is in Margins' levels.")
+    is_mean = np.arange(len(cells) + 1) == len(cells)
+    matrix = np.vstack([sample.covariates.values[cells.row], target.means])
+    problem = Problem(Exponential(), matrix, ~is_mean, is_mean, [])
+    counts = np.append(cells.counts, cells.counts.sum())
+    limit = _balance(problem, counts, sample.covariates, "")
+    shares = cells.counts * np.exp(limit.predictor(matrix)[:-1]) / cells.counts.sum()
+
+    added = cells.row[shares > 0]
+    rows = np.concatenate([np.arange(len(sample)), added])
+    size = target.size or cells.people.sum()
+    return replace(
+        sample,
+        status=np.append(sample.status, np.full(len(added), Status.EXTERNAL)),
+        subtype=sample.subtype[rows],
+        weight=np.append(sample.weight, np.ones(len(added))),
+        frequency=np.append(sample.frequency, size * shares[shares > 0]),
+        covariates=sample.covariates.take(rows),
+        testing=None if sample.testing is None else sample.testing.take(rows),
+        target_is_fixed=target.size is None,
+    )
+
+
+def _balance(problem: Problem, counts: Floats, matrix: Matrix, where: str) -> Limit:
+    with np.errstate(all="ignore"):
+        limit = solve(problem, counts)
+    if not limit.converged:
+        raise IncidenceError(_unreachable(problem, counts, matrix, where))
+    return limit
+
+
+def _unreachable(problem: Problem, counts: Floats, matrix: Matrix, where: str) -> str:
+    """Name the first column whose mean cannot be reached, alone or with those before it."""
+    means = np.average(problem.matrix, axis=0, weights=counts * problem.event)
+    survey = problem.matrix[problem.exposed & (counts > 0)]
+    low, high = survey.min(axis=0), survey.max(axis=0)
+    outside = np.flatnonzero((means < low - 1e-9) | (means > high + 1e-9))
+    if len(outside):
+        column = outside[0]
+        reason = f"the HIV-negative people in data range from {low[column]:g} to {high[column]:g}"
+    else:
+        reason = "the HIV-negative people in data cannot have it together with the other means"
+        for column in range(1, len(means)):
+            with np.errstate(all="ignore"):
+                fewer = replace(problem, matrix=problem.matrix[:, : column + 1], partitions=[])
+                if not solve(fewer, counts).converged:
+                    break
+    return (
+        f"No weighting can reach the target's mean of {matrix.names[column]!r} "
+        f"({means[column]:g}){where}: {reason}. Check its units, or remove it from the formula."
+    )

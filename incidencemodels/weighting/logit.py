@@ -1,0 +1,110 @@
+"""Logistic weights: the probability of enrolment, or the odds of being in the target."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from .._messages import counted, listing
+from ..data.sample import NEGATIVE, TARGET
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats
+from ..numerics.newton import Logistic
+from ..numerics.refit import Regression
+from ..numerics.separation import Limit, Problem, solve
+from .block import Block, without_infinities
+
+
+class LogitWeights:
+    """`model` is the statsmodels fit, or None where the levels alone decide every weight."""
+
+    def __init__(self, block: Block) -> None:
+        self._internal, scale = block.is_internal, block.rescaling()
+        self._scale = None if np.allclose(scale, 1, rtol=0, atol=1e-12) else scale
+        counts, target = block.counts * scale, block.are(TARGET)
+        problem = block.problem(Logistic(), block.covariates, target | block.are(NEGATIVE), target)
+        limit = solve(problem, counts)
+        if not self._internal:
+            _check_separation(block, limit)
+        self.model = _statsmodels_fit(block, problem, limit, scale) if len(limit.columns) else None
+        if self.model is not None:
+            limit = _checked(block, problem, limit, self.model)
+        self.regression = Regression(problem, counts, limit)
+        self.values = self._weights(self.regression.predictor.copy()[None], counts[None])[0]
+
+    def refit(self, counts: Floats) -> Floats:
+        _, predictors = self.regression.refit(counts if self._scale is None else counts * self._scale)
+        return self._weights(predictors, counts)
+
+    def pullback(self, gradient: Floats) -> Floats:
+        result = self.regression.pullback(gradient * (1 - self.values) if self._internal else gradient)
+        return result if self._scale is None else result * self._scale
+
+    def _weights(self, predictors: Floats, counts: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            if self._internal:
+                return Logistic().expected(np.negative(predictors, out=predictors), np.ones(1))
+            return without_infinities(np.exp(predictors, out=predictors), counts)
+
+
+def _check_separation(block: Block, limit: Limit) -> None:
+    beyond = (limit.side > 0) & (block.counts > 0)
+    if beyond.any():
+        people = block.cells.people[block.at][beyond & block.are(TARGET)].sum()
+        raise IncidenceError(
+            f"No overlap{block.where}: {listing(term.name for term in block.covariates.terms)} "
+            f"separate {counted(people, 'person', 'people')} in the target from every HIV-negative "
+            "person in data. Check that both frames use the same units, restrict the target, or "
+            "use a less flexible formula."
+        )
+
+
+def _statsmodels_fit(block: Block, problem: Problem, limit: Limit, scale: Floats) -> Any:
+    """Fit a row per person, on the rows and columns that have finite coefficients."""
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    sample, of_row = block.sample, block.cells.of_row
+    position = np.full(len(block.cells) + 1, -1)
+    position[:-1][block.at] = np.arange(len(scale))
+    fitted = np.append(problem.exposed & (limit.side == 0), False)
+    rows = np.flatnonzero(fitted[position[of_row]] & (sample.weight > 0))
+    cell = position[of_row[rows]]
+    exog = pd.DataFrame(
+        block.covariates.values[np.ix_(rows, limit.columns)],
+        columns=[block.covariates.names[column] for column in limit.columns],
+        copy=False,
+    )
+    endog = pd.Series(problem.event[cell] * 1.0, name="enrolled" if block.is_internal else "target")
+    weights = sample.weight[rows] * scale[cell]
+    weighted = not np.allclose(weights, 1, rtol=0, atol=1e-12)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # rank, separation and convergence are checked here
+        model = GLM(
+            endog,
+            exog,
+            Binomial(),
+            freq_weights=sample.frequency[rows],
+            var_weights=weights if weighted else None,
+        )
+        start = limit.coefficients[limit.columns]
+        return model.fit(start_params=start, cov_type="HC0" if weighted else "nonrobust")
+
+
+def _checked(block: Block, problem: Problem, limit: Limit, model: Any) -> Limit:
+    """Adopt statsmodels' coefficients, once two solvers agree on the fitted values."""
+    coefficients = np.zeros_like(limit.coefficients)
+    coefficients[limit.columns] = model.params
+    adopted = replace(limit, coefficients=coefficients)
+    gap = expit(adopted.predictor(problem.matrix)) - expit(limit.predictor(problem.matrix))
+    if not (limit.converged and model.converged and np.abs(gap).max() < 1e-6):
+        raise IncidenceError(
+            f"The weight model did not converge{block.where}. Wrap very large covariates in "
+            "scale(), use poly() for powers, or simplify the formula."
+        )
+    return adopted

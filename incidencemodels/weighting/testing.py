@@ -1,0 +1,41 @@
+"""Weights for recency testing that depends on covariates: one over the chance of a test."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.sample import POSITIVE, TESTED
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats
+from ..numerics.newton import Logistic
+from ..numerics.refit import Regression
+from ..numerics.separation import solve
+from .block import Block, without_infinities
+
+
+class TestingWeights:
+    """The block holds HIV-positive cells only."""
+
+    def __init__(self, block: Block) -> None:
+        matrix, tested = block.sample.testing, block.are(TESTED)
+        assert matrix is not None
+        problem = block.problem(Logistic(), matrix, block.are(POSITIVE), tested)
+        limit = solve(problem, block.counts)
+        if ((limit.side < 0) & (block.counts > 0)).any() or not limit.converged:
+            levels = "; ".join(block.levels(matrix, ~tested, tested)[:8]) or "some covariate values"
+            raise IncidenceError(
+                f"tested_formula: no HIV-positive person with {levels} was tested{block.where}, so "
+                "nobody can stand for them. Merge levels, or simplify tested_formula."
+            )
+        self._regression = Regression(problem, block.counts, limit)
+        self.values = self._weights(self._regression.predictor[None], block.counts[None])[0]
+
+    def refit(self, counts: Floats) -> Floats:
+        return self._weights(self._regression.refit(counts)[1], counts)
+
+    def pullback(self, gradient: Floats) -> Floats:
+        return self._regression.pullback(gradient * (1 / np.maximum(self.values, 1) - 1))
+
+    def _weights(self, predictors: Floats, counts: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return without_infinities(1 + np.exp(-predictors), counts)
