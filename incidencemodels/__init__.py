@@ -1,0 +1,31 @@
+"""HIV incidence from a cross-sectional survey with a recency test.
+
+The public API is the names below, and the ``__all__`` of `datasets`, `planning` and
+`simulation`. Every other module is private.
+"""
+
+from . import datasets, planning, simulation
+from .assay.assay import Assay
+from .data.design import SurveyDesign
+from .data.files import read_data
+from .data.margins import Margins
+from .exceptions import IncidenceError, IncidenceWarning
+from .model import IncidenceModel
+from .results.incidence import IncidenceResults, compare
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Assay",
+    "IncidenceError",
+    "IncidenceModel",
+    "IncidenceResults",
+    "IncidenceWarning",
+    "Margins",
+    "SurveyDesign",
+    "compare",
+    "datasets",
+    "planning",
+    "read_data",
+    "simulation",
+]

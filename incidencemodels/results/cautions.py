@@ -1,0 +1,120 @@
+"""The situations in which an estimate comes with a warning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._messages import listing
+from ..data.design import Clusters, Replicates
+from ..data.sample import NEGATIVE, TESTED, Sample, Status
+from ..inference.analysis import Analysis
+from ..inference.intervals import Rate
+from ..numerics.arrays import Floats
+from .base import Row
+from .diagnostics import SMD_LIMIT, Groups
+
+_LOW_ESS_SHARE = 0.3
+_FEW_DEGREES_OF_FREEDOM = 8
+
+
+def about_rates(rows: Sequence[Row], values: Floats) -> list[str]:
+    rates = [(row.label, row.rule) for row in rows if isinstance(row.rule, Rate)]
+    known = [(label, rule) for label, rule in rates if np.isfinite(values[rule.column])]
+    empty = [label for label, rule in known if not rule.cases.total]
+    negative = [label for label, rule in known if rule.cases.total and values[rule.column] <= 0]
+    warnings = []
+    if empty:
+        warnings.append(
+            f"There is no recent case for {listing(empty)}. The estimate and its standard error "
+            "say little: report the interval, which runs from 0."
+        )
+    if negative:
+        warnings.append(
+            f"The estimate for {listing(negative)} is negative (below 0): fewer people tested "
+            "recent than the FRR alone would give. Report the interval, which runs from 0, and "
+            "check the FRR."
+        )
+    return warnings
+
+
+def about_survey(analysis: Analysis) -> list[str]:
+    cells = analysis.cells
+    tested, recent = cells.people[cells.are(TESTED)].sum(), cells.people[cells.status == Status.RECENT].sum()
+    if tested >= 20 and recent > tested / 2:
+        return [
+            f"{recent:,.0f} of the {tested:,.0f} people tested are recent, which is implausible. "
+            "Check that the coding is not reversed, and that long-term results are not blank."
+        ]
+    return []
+
+
+def about_options(analysis: Analysis) -> list[str]:
+    options = analysis.options
+    idle = analysis.sample.target == "none" and (options.trim or options.weighting not in (None, "logit"))
+    return ["weighting= and trim= do nothing without a target. Pass target=."] * bool(idle)
+
+
+def about_design(sample: Sample) -> list[str]:
+    design = sample.design
+    if isinstance(design, (Clusters, Replicates)) and design.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM:
+        return [
+            f"The design has only {design.degrees_of_freedom} degrees of freedom, so the "
+            "intervals, which use normal quantiles, are too narrow."
+        ]
+    return []
+
+
+def about_weights(analysis: Analysis) -> list[str]:
+    if not analysis.fitted.pieces:
+        return []
+    groups, cells = Groups(analysis), analysis.cells
+    warnings = [*analysis.fitted.warnings, *_ranges(analysis, groups)]
+    eligible = cells.are(NEGATIVE) & analysis.fitted.eligible
+    available = cells.counts[eligible].sum() ** 2 / cells.squares[eligible].sum()
+    if groups.effective_sizes[2] < _LOW_ESS_SHARE * available:
+        warnings.append(
+            f"The weights are very uneven: the effective sample size (ESS) is "
+            f"{groups.effective_sizes[2]:,.0f} of {cells.people[eligible].sum():,.0f} HIV-negative "
+            "people, and the interval may be too narrow. Look at plot_overlap(); consider a "
+            "simpler formula, a narrower target or trim=."
+        )
+    left = {name: groups.standardised_differences(x)[1] for name, _, x in groups.columns()}
+    unbalanced = [f"{name} ({smd:.2f})" for name, smd in left.items() if abs(smd) > SMD_LIMIT]
+    if unbalanced:
+        warnings.append(
+            f"Balance is poor: after weighting, the SMD is beyond {SMD_LIMIT} for "
+            f"{', '.join(unbalanced[:8])}. Try splines or interactions, weighting='entropy', or "
+            "less trimming."
+        )
+    return warnings
+
+
+def _ranges(analysis: Analysis, groups: Groups) -> Iterator[str]:
+    """Warn where the weights must reach beyond the survey, or cannot keep within the target."""
+    assert analysis.sample.covariates is not None
+    if analysis.sample.target == "margins":
+        return
+    sample, of_row = analysis.sample, analysis.cells.of_row
+    cells = np.flatnonzero(analysis.cells.counts > 0)
+    per_count = np.zeros((3, len(analysis.cells) + 1))
+    per_count[:, cells] = groups.shares[:, cells] / analysis.cells.counts[cells]
+    target, before, after = per_count[:, of_row] * (sample.weight * sample.frequency)
+    for name, values in analysis.sample.covariates.numeric.items():
+        low, high = values[before > 0].min(), values[before > 0].max()
+        first, last = values[target > 0].min(), values[target > 0].max()
+        beyond = np.maximum(low - values, values - high) / ((high - low) or 1)
+        if target @ (beyond > 0) > 0.1 or target @ (beyond > 0.2) > 0.01 or beyond[target > 0].max() > 1:
+            yield (
+                f"Poor overlap: {name!r} runs from {first:g} to {last:g} in the target, well "
+                f"outside the range of the survey's HIV-negative people ({low:g} to {high:g}). "
+                "The weights cannot represent those people: check the units, or restrict the target."
+            )
+        outside = after @ ((values < first) | (values > last))
+        if outside > 0.2 + 6 / groups.effective_sizes[0]:
+            yield (
+                f"{outside:.0%} of the weight is on people outside the target's range of {name!r} "
+                f"({first:g} to {last:g}). If that range is an eligibility rule, add the term "
+                f"I(({name} >= {first:g}) & ({name} <= {last:g}))."
+            )

@@ -1,0 +1,99 @@
+"""The header of a summary: who was studied, with which assay, and how."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._messages import counted
+from ..assay.assay import describe, remarks
+from ..data.sample import NEGATIVE, POSITIVE, TARGET, TESTED, Status
+from ..data.study import Study
+from ..data.summaries import Proportions
+from ..inference.analysis import Analysis
+from .base import Report
+from .diagnostics import Groups
+
+_SUBTYPE_METHODS = {
+    "stratified": "stratified",
+    "cases": "known for the HIV-positive (cases)",
+    "pooled": "pooled",
+}
+
+
+def count_people(analysis: Analysis, dropped: int = 0) -> pd.Series:
+    """Count people, not weights. What the data cannot tell is NA."""
+    sample, cells = analysis.sample, analysis.cells
+    kinds = {
+        "negative": cells.are(NEGATIVE),
+        "positive": cells.are(POSITIVE),
+        "tested": cells.are(TESTED),
+        "recent": cells.status == Status.RECENT,
+        "target": cells.are(NEGATIVE if sample.target == "none" else TARGET),
+    }
+    counts = {name: round(cells.people[rows].sum()) for name, rows in kinds.items()}
+    unknown = ["target"] * sample.target_is_fixed
+    if isinstance(sample.design, Proportions) and sample.design.people is None:
+        unknown = list(kinds)
+    series = pd.Series({**counts, "dropped": dropped, **dict.fromkeys(unknown, np.nan)}, name="people")
+    return series.astype("Int64" if unknown else "int64")
+
+
+def describe_fit(study: Study, analysis: Analysis, warnings: list[str]) -> Report:
+    sample, counts = analysis.sample, count_people(analysis)
+    facts = [("Population", _population(study, analysis, counts)), *study.formulas]
+    if not pd.isna(counts["negative"]):
+        facts += [
+            (
+                "Survey",
+                f"{counts['negative'] + counts['positive']:,} people: {counts['negative']:,} "
+                f"HIV-negative, {counts['positive']:,} HIV-positive",
+            ),
+            ("Recency", f"{counts['tested']:,} tested, {counts['recent']:,} recent"),
+        ]
+    if study.dropped:
+        facts.append(("Dropped", f"{counted(study.dropped, 'person', 'people')} with missing values"))
+    if sample.design is not None:
+        facts.append(("Design", sample.design.description))
+    method = analysis.options.method(sample)
+    if method != "none":
+        facts.append(("Weights", _weighting(analysis, method, counts)))
+    assays = analysis.estimator.assays
+    if sample.subtypes != (None,):
+        facts.append(("Subtypes", _SUBTYPE_METHODS[sample.subtype_method]))
+    if len(set(assays)) == 1:
+        facts.append(("Assay", describe(assays[0])))
+    else:
+        facts += [(f"Assay {s}", describe(a)) for s, a in zip(sample.subtypes, assays, strict=True)]
+
+    notes = [*analysis.fitted.notes, *dict.fromkeys(r for assay in assays for r in remarks(assay))]
+    if sample.subtype_method == "pooled":
+        notes.append("Pooling the subtypes' assays is biased. It is offered for comparison only.")
+    delta_notes = ["The delta method holds the classifier's weights fixed; a bootstrap refits them."]
+    title = "HIV incidence from a cross-sectional survey"
+    return Report(title, facts, notes, warnings, delta_notes * (method == "classifier"))
+
+
+def _population(study: Study, analysis: Analysis, counts: pd.Series) -> str:
+    sample = analysis.sample
+    if sample.target == "none":
+        mixed = ", with subtypes in the whole survey's proportions" * sample.is_stratified
+        return "the survey's HIV-negative people" + mixed
+    if sample.target_is_fixed:
+        return "external target, from a baseline table (means taken as exact)"
+    people = counted(counts["target"], "person", "people")
+    if sample.target == "internal":
+        return f"internal target: {people} in the survey with {study.enrolment!r}"
+    return f"external target of {people}" + ", from a baseline table" * (sample.target == "margins")
+
+
+def _weighting(analysis: Analysis, method: str, counts: pd.Series) -> str:
+    options = analysis.options
+    quantity = "probability of enrolment" if analysis.sample.target == "internal" else "odds of the target"
+    text = {
+        "logit": f"logistic {quantity}",
+        "entropy": "entropy balancing",
+        "classifier": f"{type(options.weighting).__name__} {quantity}, {options.folds} folds",
+    }[method]
+    text += f", trimmed at the {options.trim} quantile" * (options.trim is not None)
+    return f"{text}; ESS {Groups(analysis).effective_sizes[2]:,.0f} of {counts['negative']:,}"

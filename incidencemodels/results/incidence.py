@@ -1,0 +1,334 @@
+"""The results of an incidence model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import number
+from .._messages import warn
+from ..data.sample import SURVEY
+from ..data.study import Study
+from ..exceptions import IncidenceError
+from ..inference.analysis import Analysis
+from ..inference.estimate import side_by_side
+from ..inference.intervals import Proportion, Rate
+from . import cautions, sensitivity, weight_plots
+from .base import PERCENT, RATE, Report, Results, Row
+from .contrast import ContrastResults
+from .description import count_people, describe_fit
+from .diagnostics import Diagnostics
+from .efficacy import EfficacyResults
+from .groups import GroupResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class IncidenceResults(Results):
+    """A fitted incidence model. Returned by `IncidenceModel`; not made directly.
+
+    `params` holds ``incidence``, ``unadjusted`` (with a target: the same estimator without
+    it), ``incidence[A]``, ... (stratified subtypes) and the survey's ``prevalence``. Rates are
+    per person-year, except in summaries and plots.
+
+    Attributes
+    ----------
+    model : IncidenceModel
+    converged : bool
+        Always True: a weight model that does not converge is an error.
+    """
+
+    converged = True
+
+    def __init__(self, model: Any, study: Study, analysis: Analysis) -> None:
+        self.model, self._study, self._analysis = model, study, analysis
+        sample, cells = analysis.sample, analysis.cells
+        labels = ["incidence", *["unadjusted"] * (sample.target != "none")]
+        labels += [f"incidence[{sample.subtypes[code]}]" for code in analysis.estimator.reported]
+        self._cases = analysis.cases()
+        rows = [Row(label, Rate(k, self._cases[k])) for k, label in enumerate(labels)]
+        surveyed = cells.are(SURVEY)
+        people = cells.counts[surveyed].sum() ** 2 / cells.squares[surveyed].sum()
+        rows.append(Row("prevalence", Proportion(len(rows), people), PERCENT))
+
+        self._weight_warnings = cautions.about_weights(analysis)
+        self._data_warnings = [
+            *study.warnings,
+            *cautions.about_options(analysis),
+            *cautions.about_survey(analysis),
+            *cautions.about_design(sample),
+        ]
+        warnings = [*self._data_warnings, *self._weight_warnings]
+        warnings += cautions.about_rates(rows, analysis.estimate.values)
+        super().__init__(analysis.estimate, rows, describe_fit(study, analysis, warnings))
+        warn(*self.warnings)
+
+    @property
+    def incidence(self) -> float:
+        """New infections per person-year."""
+        return float(self._estimate.values[0])
+
+    @property
+    def annual_risk(self) -> float:
+        """The chance of infection within a year, 1 - exp(-incidence)."""
+        return float(-np.expm1(-self.incidence))
+
+    @property
+    def counts(self) -> pd.Series:
+        """People who are ``negative``, ``positive``, ``tested``, ``recent``, in the ``target``,
+        and ``dropped`` from either frame for missing values."""
+        return count_people(self._analysis, self._study.dropped)
+
+    @property
+    def nobs(self) -> int | None:
+        """The number of people used from the survey; None if only proportions are known."""
+        total = self.counts[["negative", "positive"]].sum(skipna=False)
+        return None if pd.isna(total) else int(total)
+
+    @property
+    def weights(self) -> pd.Series:
+        """The target weight of each survey row used, with mean 1 among the HIV-negative.
+
+        Sampling and frequency weights are not included: they multiply these.
+        """
+        if not self._study.tables:
+            raise IncidenceError("Counts and proportions have no rows to weight. Use from_formula.")
+        index = self._study.tables[0].frame.index
+        of_row = self._analysis.cells.of_row[: len(index)]
+        return pd.Series(self._analysis.weights[of_row], index, name="weight")
+
+    @property
+    def weight_models(self) -> dict[Hashable, Any]:
+        """The statsmodels results of the logistic weight models, by subtype (or under None).
+
+        They leave out levels that the target lacks or that are always enrolled, which have no
+        finite coefficient. Their standard errors ignore any clustering.
+        """
+        return dict(self._analysis.fitted.models)
+
+    def fit(self, **options: Any) -> IncidenceResults:
+        """Refit with some fit options changed; with none, the numbers are the same.
+
+        Parameters
+        ----------
+        **options
+            ``weighting``, ``trim``, ``folds`` or ``seed``, as in `IncidenceModel`.
+        """
+        return self.model.fit(**{**vars(self._analysis.options), **options})
+
+    def diagnostics(self) -> Diagnostics:
+        """Return the balance table, the effective sample size and the spread of the weights."""
+        if not self._study.tables:
+            raise IncidenceError("Counts and proportions have no weights to check. Use from_formula.")
+        return Diagnostics(self._analysis, self._cases[0].effective, self._weight_warnings)
+
+    def efficacy(self, events: Any, time: Any, *, arm: Hashable | None = None) -> EfficacyResults:
+        """Compare a trial's incidence with this one, as its counterfactual placebo.
+
+        Parameters
+        ----------
+        events, time : str, number or mapping
+            The target's columns of infection (0 or 1) and years of follow-up; or the number
+            of infections and the person-years; or mappings from arm to those numbers.
+        arm : str, optional
+            The column of each participant's arm. All arms share one placebo, for the whole
+            target, so they should be randomised.
+
+        Returns
+        -------
+        EfficacyResults
+
+        Examples
+        --------
+        >>> res = IncidenceModel.from_counts(n=5000, positive=1000, recent=70, assay=Assay(200))
+        >>> res.efficacy(0, 1939).confint().loc["efficacy"].round(3).tolist()
+        [0.969, 1.0]
+        """
+        return EfficacyResults(self._study, self._analysis, events, time, arm, self._report)
+
+    def by(self, column: Hashable) -> GroupResults:
+        """Estimate the incidence in each level of a column.
+
+        Each group gets its own weights and its own share tested, within the whole design.
+
+        Parameters
+        ----------
+        column : str
+            A column of the survey, and of an external target.
+
+        Returns
+        -------
+        GroupResults
+        """
+        report = replace(self._report, warnings=self._data_warnings)
+        return GroupResults(self._study, self._analysis, column, report)
+
+    def sensitivity(
+        self,
+        rate_ratio: Any = sensitivity.RATE_RATIOS,
+        survey_prevalence: Any = sensitivity.PREVALENCES,
+        target_prevalence: Any = sensitivity.PREVALENCES,
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Tabulate the incidence corrected for an unmeasured binary risk factor.
+
+        Parameters
+        ----------
+        rate_ratio : float or sequence
+            How many times the factor multiplies incidence.
+        survey_prevalence, target_prevalence : float or sequence
+            How common it is in the weighted survey, and in the target.
+        alpha : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each combination, with ``bias_factor``, ``incidence``, ``lower`` and
+            ``upper`` (delta method).
+        """
+        table = sensitivity.bias_grid(rate_ratio, survey_prevalence, target_prevalence)
+        table[["incidence", "lower", "upper"]] = np.outer(table["bias_factor"], self._limits(alpha))
+        return table
+
+    def assay_sensitivity(
+        self, mdri: Any = None, frr: Any = None, *, subtype: Hashable | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Tabulate the incidence under other values of the MDRI and FRR.
+
+        Parameters
+        ----------
+        mdri : float or sequence, optional
+            In days. By default, 80% to 120% of the assay's.
+        frr : float or sequence, optional
+            By default, the assay's. Both standard errors stay as they are.
+        subtype : label, optional
+            Whose assay to vary, where they differ.
+        alpha : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``mdri``, ``frr``, ``incidence``, ``se``, ``lower`` and ``upper``.
+        """
+        return sensitivity.vary_assay(self._analysis, mdri, frr, subtype, alpha)
+
+    def leave_one_out(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Refit without each term (and the interactions that contain it), on the same rows.
+
+        Parameters
+        ----------
+        alpha : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per term: ``incidence``, ``se``, ``lower``, ``upper`` and ``bias_factor``, the
+            full estimate over this one, which is a yardstick for `sensitivity`.
+        """
+        return sensitivity.leave_one_out(self._analysis, alpha)
+
+    def plot_balance(self, ax: Axes | None = None) -> Axes:
+        """Draw the standardised mean differences before and after weighting; return the Axes."""
+        return weight_plots.plot_balance(self._analysis, ax)
+
+    def plot_weights(self, ax: Axes | None = None) -> Axes:
+        """Draw a histogram of the weights of the HIV-negative; return the Axes."""
+        self.diagnostics()  # refuses results that have no rows
+        return weight_plots.plot_weights(self._analysis, ax)
+
+    def plot_overlap(self, ax: Axes | None = None) -> Axes:
+        """Draw the survey and the target along the weight model's score; return the Axes."""
+        return weight_plots.plot_overlap(self._analysis, ax)
+
+    def plot_sensitivity(
+        self,
+        ax: Axes | None = None,
+        *,
+        threshold: float | None = None,
+        survey_prevalence: float = 0.5,
+        max_rate_ratio: float = 10,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """Draw contours of the incidence under an unmeasured binary risk factor.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        threshold : float, optional
+            The incidence, per person-year, at which the conclusion would change. Bold lines
+            show where the estimate and its limits reach it. By default, the unadjusted one.
+        survey_prevalence : float
+            How common the factor is in the weighted survey.
+        max_rate_ratio : float
+            The top of the vertical axis.
+        alpha : float
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if threshold is None:
+            threshold = self.params.get("unadjusted")
+        else:
+            number("threshold", threshold, above=0, below=1, hint="It is per person-year.")
+        limits = self._limits(alpha)
+        return sensitivity.plot_contours(
+            lambda bias: [100 * limit * bias for limit in limits],
+            None if threshold is None else 100 * threshold,
+            f"incidence {RATE}", survey_prevalence, max_rate_ratio, ax,
+        )  # fmt: skip
+
+    def _limits(self, alpha: float) -> np.ndarray:
+        return self.to_frame(alpha).iloc[0][["estimate", "lower", "upper"]].to_numpy()
+
+
+def compare(a: IncidenceResults, b: IncidenceResults) -> ContrastResults:
+    """Compare the incidences of two independent samples.
+
+    An assay used in both is one quantity, so most of its error cancels.
+
+    Parameters
+    ----------
+    a, b : IncidenceResults
+        Fits to different people. For groups of one survey, use ``by(...).contrast``.
+
+    Returns
+    -------
+    ContrastResults
+
+    Examples
+    --------
+    >>> assay = Assay(200, 0.01, mdri_rse=0.05, frr_rse=0.2)
+    >>> first = IncidenceModel.from_counts(n=5000, positive=1000, recent=70, assay=assay)
+    >>> second = IncidenceModel.from_counts(n=4000, positive=900, recent=35, assay=assay)
+    >>> round(compare(first, second).pvalue(), 4)
+    0.02
+    """
+    if not (isinstance(a, IncidenceResults) and isinstance(b, IncidenceResults)):
+        raise IncidenceError(
+            f"compare needs two fitted IncidenceResults, not {type(a).__name__} and "
+            f"{type(b).__name__}. For two groups of one survey, use by(...).contrast(a, b)."
+        )
+    shared = [
+        f"The two fits share their {first.name} frame, but compare() treats them as independent, "
+        "so its interval is wrong. For groups of one survey, use by(...).contrast(a, b)."
+        for first, second in zip(a._study.tables, b._study.tables, strict=False)
+        if first.frame.equals(second.frame)
+    ]
+    warn(*shared)
+    reports = {"a": a._report, "b": b._report}
+    report = Report(
+        "",
+        [(f"{name} ({key})", x) for key, r in reports.items() for name, x in r.facts],
+        list(dict.fromkeys(note for r in reports.values() for note in r.notes)),
+        [*shared, *(f"In {key}: {w}" for key, r in reports.items() for w in r.warnings)],
+        list(dict.fromkeys(note for r in reports.values() for note in r.delta_notes)),
+    )
+    pair = side_by_side(a._estimate, b._estimate)
+    return ContrastResults(pair, [a._cases[0], b._cases[0]], list(reports), report)

@@ -1,0 +1,128 @@
+"""What an unmeasured risk factor, another assay or a shorter formula would change."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import number, proportion, significance
+from .._messages import listing
+from ..assay.assay import Assay
+from ..exceptions import IncidenceError
+from ..inference.analysis import Analysis
+from ..inference.intervals import gamma_limits
+from ..numerics.arrays import Floats
+from ..reporting.axes import BLUE, GREY, ORANGE, legend_above, styled_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RATE_RATIOS = (1.5, 2, 3, 5)
+PREVALENCES = (0.1, 0.3, 0.5)
+_RESULT = ["incidence", "se", "lower", "upper"]
+
+
+def bias_factor(rate_ratio: Any, survey: Any, target: Any) -> Any:
+    """Return (1 + p₁ (RR - 1)) / (1 + p₀ (RR - 1)), the true incidence over the estimate."""
+    return (1 + target * (rate_ratio - 1)) / (1 + survey * (rate_ratio - 1))
+
+
+def evalue(ratio: Floats) -> Floats:
+    """Return RR* + √(RR* (RR* - 1)), with RR* the ratio or its inverse, whichever exceeds 1."""
+    with np.errstate(divide="ignore"):
+        strength = np.maximum(ratio, 1 / ratio)
+    return strength + np.sqrt(strength * (strength - 1))
+
+
+def bias_grid(rate_ratio: Any, survey: Any, target: Any) -> pd.DataFrame:
+    axes = {"rate_ratio": [number("rate_ratio", x, above=0) for x in _grid("rate_ratio", rate_ratio)]}
+    for name, values in (("survey_prevalence", survey), ("target_prevalence", target)):
+        axes[name] = [proportion(name, x, zero=True, one=True) for x in _grid(name, values)]
+    table = pd.DataFrame(product(*axes.values()), columns=list(axes))
+    return table.assign(bias_factor=bias_factor(*table.to_numpy().T))
+
+
+def vary_assay(
+    analysis: Analysis, mdri: Any, frr: Any, subtype: Hashable | None, alpha: float
+) -> pd.DataFrame:
+    assays, subtypes = analysis.estimator.assays, analysis.sample.subtypes
+    if subtype not in subtypes and (subtype is not None or len(set(assays)) > 1):
+        known = listing(subtypes) if subtypes != (None,) else "none here, so leave it out"
+        raise IncidenceError(f"subtype= says whose assay to vary. The subtypes are {known}.")
+    base, rows = assays[0 if subtype is None else subtypes.index(subtype)], []
+    mdris = _grid("mdri", base.mdri * np.array([0.8, 0.9, 1, 1.1, 1.2]) if mdri is None else mdri)
+    for days, rate in product(mdris, _grid("frr", base.frr if frr is None else frr)):
+        other = Assay(days, rate, cutoff=base.cutoff, mdri_se=base.mdri_se, frr_se=base.frr_se)
+        swapped = [other if subtype in (None, s) else a for s, a in zip(subtypes, assays, strict=True)]
+        rows.append([other.mdri, other.frr, *_headline(analysis.with_assays(swapped), alpha)])
+    return pd.DataFrame(rows, columns=["mdri", "frr", *_RESULT])
+
+
+def leave_one_out(analysis: Analysis, alpha: float) -> pd.DataFrame:
+    matrix = analysis.sample.covariates
+    if matrix is None or not matrix.terms:
+        raise IncidenceError("leave_one_out() needs a target and covariates. Fit with both.")
+    rows = {}
+    for term in matrix.terms:
+        fewer = matrix.without(term)
+        options = analysis.options if fewer.terms else replace(analysis.options, weighting=None)
+        refit = Analysis.fit(replace(analysis.sample, covariates=fewer), analysis.estimator.assays, options)
+        rows[term.name] = _headline(refit, alpha)
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), _RESULT)
+    return table.assign(bias_factor=analysis.estimate.values[0] / table["incidence"])
+
+
+def _headline(analysis: Analysis, alpha: float) -> list[float]:
+    value, error = analysis.estimate.values[0], np.sqrt(analysis.estimate.covariance[0, 0])
+    return [value, error, *gamma_limits(value, error, analysis.cases()[0], significance(alpha))]
+
+
+def _grid(name: str, values: Any) -> list[Any]:
+    grid = np.ravel(np.array(list(values) if isinstance(values, range) else values, dtype=object))
+    if not len(grid):
+        raise IncidenceError(f"{name} is empty. Give a number, or a list of numbers.")
+    return list(grid)
+
+
+def plot_contours(
+    corrected: Callable[[Floats], Sequence[Floats]],
+    threshold: float | None,
+    quantity: str,
+    survey_prevalence: float,
+    max_rate_ratio: float,
+    ax: Axes | None,
+) -> Axes:
+    """`corrected` turns bias factors into the estimate and its two limits."""
+    survey = proportion("survey_prevalence", survey_prevalence, zero=True, one=True)
+    strongest = number("max_rate_ratio", max_rate_ratio, above=1)
+    target, ratio = np.meshgrid(np.linspace(0, 1, 201), np.linspace(1, strongest, 201))
+    estimate, *limits = corrected(bias_factor(ratio, survey, target))
+    ax = styled_axes(ax, height=4.4)
+    if np.ptp(estimate) > 0:
+        from matplotlib.ticker import MaxNLocator
+
+        levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*np.quantile(estimate, [0.03, 0.97]))
+        levels = [x for x in levels if estimate.min() < x < estimate.max() and x != threshold]
+        lines = ax.contour(
+            100 * target, ratio, estimate, levels, colors=GREY, linewidths=0.7, linestyles="-"
+        )
+        ax.clabel(lines, fmt="%g", fontsize=8)
+    ax.plot([], [], color=GREY, linewidth=0.7, label=f"Corrected {quantity}")
+    boundaries = [("Estimate", [estimate], BLUE, "-"), ("Interval", limits, ORANGE, "--")]
+    for name, surfaces, colour, style in boundaries:
+        crossing = [s for s in surfaces if threshold is not None and s.min() < threshold < s.max()]
+        for surface in crossing:
+            ax.contour(100 * target, ratio, surface, [threshold], colors=colour, linewidths=2, linestyles=style)
+        if threshold is not None:
+            verb = "reaches" if crossing else "never reaches"
+            label = f"{name} {verb} {threshold:.3g}"
+            ax.plot([], [], style if crossing else " ", color=colour, linewidth=2, label=label)
+    ax.set(xlim=(0, 100), ylim=(1, strongest), ylabel="Rate ratio of the unmeasured factor")
+    ax.set_xlabel(f"Its prevalence in the target (%), against {survey:.0%} in the weighted survey")
+    legend_above(ax, columns=2)
+    return ax
