@@ -1,0 +1,305 @@
+"""A population as a table of cells, and the data that can be drawn from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincc
+
+from .._arguments import Seed, child_seed, choice, number, proportion, seed_sequence, whole
+from .._messages import listing
+from ..assay.assay import DAYS_PER_YEAR, Assay
+from ..data.table import Table
+from ..exceptions import IncidenceError
+from ..numerics.arrays import Floats
+
+_PARAMETERS = ("incidence", "prevalence", "share_survey", "share_target", "enroll", "tested")
+_DRAWN = ("hiv", "recent", "enrolled", "infected", "years")
+
+
+@dataclass(frozen=True)
+class GammaCurve:
+    """A test-recent curve: a gamma survival function up to the cutoff, then the FRR.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Of the gamma distribution of the time spent recent; `rate` is per year.
+    frr : float
+    cutoff : float
+        In days.
+    """
+
+    shape: float
+    rate: float
+    frr: float = 0.0
+    cutoff: float = 730.5
+
+    def __post_init__(self) -> None:
+        for name in ("shape", "rate", "cutoff"):
+            number(name, getattr(self, name), above=0)
+        proportion("frr", self.frr, zero=True)
+
+    def __call__(self, days: Any) -> Floats:
+        """Return the probability of testing recent, `days` after infection."""
+        early = gammaincc(self.shape, self.rate * np.asarray(days) / DAYS_PER_YEAR)
+        return np.where(np.asarray(days) <= self.cutoff, early, self.frr)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A population in a steady state, a recency test and a study design.
+
+    Parameters
+    ----------
+    cells : pandas.DataFrame
+        A row per kind of person, with ``incidence`` (per person-year), ``prevalence`` and
+        ``share_survey``. An external target needs ``share_target``, and an internal one
+        ``enroll``, the chance that an HIV-negative person enrols. ``tested`` (optional) is the
+        chance of a recency test, and ``subtype`` picks the curve. Shares are normalised. Any
+        other column is a covariate.
+    curves : callable or mapping
+        From days since infection (an array) to the chance of testing recent, constant after
+        `cutoff`; or one such curve for each subtype.
+    n_survey, n_target : int
+        People surveyed, and in an external target.
+    target : {None, "external", "internal"}
+    efficacy, years : float
+        The trial's true efficacy, and each participant's follow-up.
+    cutoff : float
+        In days.
+    subtype_known : {"everyone", "cases"}
+    assay_rse : (float, float), optional
+        The relative errors of the MDRI and FRR that each run is handed. By default, each run
+        calibrates its assays on a study of its own.
+
+    Examples
+    --------
+    >>> cells = pd.DataFrame({
+    ...     "risk": ["low", "high"], "incidence": [0.01, 0.05], "prevalence": [0.1, 0.25],
+    ...     "share_survey": [0.7, 0.3], "share_target": [0.3, 0.7],
+    ... })
+    >>> scenario = simulation.Scenario(cells, simulation.GammaCurve(11.4, 23.66), target="external")
+    >>> round(scenario.incidence, 3)
+    0.038
+    >>> list(scenario.draw_survey(seed=1).columns)
+    ['risk', 'hiv', 'recent']
+    """
+
+    cells: pd.DataFrame
+    curves: Callable[[Any], Any] | Mapping[Any, Callable[[Any], Any]]
+    _: KW_ONLY
+    n_survey: int = 5000
+    n_target: int = 2500
+    target: str | None = None
+    efficacy: float = 0.5
+    years: float = 2.0
+    cutoff: float = 730.5
+    subtype_known: str = "everyone"
+    assay_rse: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.target is not None:
+            choice("target", self.target, ("external", "internal"))
+        choice("subtype_known", self.subtype_known, ("everyone", "cases"))
+        for name in ("n_survey", "n_target"):
+            object.__setattr__(self, name, whole(name, getattr(self, name), at_least=1))
+        number("efficacy", self.efficacy, at_most=1, hint="It is a proportion, such as 0.5.")
+        number("years", self.years, above=0)
+        if self.assay_rse is not None and np.shape(self.assay_rse) != (2,):
+            raise IncidenceError("assay_rse must be a pair: the MDRI's and the FRR's.")
+        object.__setattr__(self, "cells", _checked_cells(self))
+        self.true_assays()
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns of `cells` that describe people, apart from the subtype."""
+        return [name for name in self.cells if name not in (*_PARAMETERS, "subtype")]
+
+    @property
+    def incidence(self) -> float:
+        """The true incidence in the target, or else among the survey's HIV-negative people.
+
+        With no target and subtypes known for everyone, the subtypes are mixed in the whole
+        survey's proportions, as the stratified estimator mixes them.
+        """
+        cells, weights = self.cells, self._target_shares()
+        if self.target is None and "subtype" in cells and self.subtype_known == "everyone":
+            surveyed = cells["share_survey"].groupby(cells["subtype"]).transform("sum")
+            weights = weights * surveyed / weights.groupby(cells["subtype"]).transform("sum")
+        return float((weights * cells["incidence"]).sum() / weights.sum())
+
+    def true_assays(self) -> Assay | dict[Any, Assay]:
+        """Return the exact MDRI and FRR of the curve, or of each subtype's."""
+        return self._by_subtype(self._true_assays)
+
+    def draw_survey(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw the survey: covariates, ``hiv`` and ``recent``.
+
+        With an internal target it also has ``enrolled``, and the trial's ``infected`` and
+        ``years``.
+        """
+        rng = np.random.default_rng(seed_sequence(seed))
+        people = self._draw_people("share_survey", self.n_survey, rng)
+        hiv = rng.random(len(people)) < people["prevalence"].to_numpy()
+        days = rng.random(len(people)) * _longest_duration(people)
+        chance = np.zeros(len(people))
+        for subtype, curve in self._curves.items():
+            rows = hiv & (subtype is None or (people["subtype"] == subtype).to_numpy())
+            chance[rows] = curve(days[rows])
+        tested = hiv & (rng.random(len(people)) < people["tested"].to_numpy())
+        recent = np.where(tested, rng.random(len(people)) < chance, np.nan)
+        survey = self._visible(people, tested).assign(hiv=hiv.astype(int), recent=recent)
+        if self.target != "internal":
+            return survey
+        enrolled = ~hiv & (rng.random(len(people)) < people["enroll"].to_numpy())
+        follow_up = self._follow(people, rng).loc[enrolled]
+        return survey.assign(enrolled=enrolled.astype(int)).join(follow_up)
+
+    def draw_target(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw an external target: covariates, and the trial's ``infected`` and ``years``."""
+        if self.target != "external":
+            raise IncidenceError("Only a scenario with target='external' has a target to draw.")
+        rng = np.random.default_rng(seed_sequence(seed))
+        people = self._draw_people("share_target", self.n_target, rng)
+        return self._visible(people, False).join(self._follow(people, rng))
+
+    def draw_calibration(
+        self, seed: Seed = None, *, subjects: int = 175, results: int = 1000, long_term: int = 1500
+    ) -> pd.DataFrame:
+        """Draw a calibration study for each curve: ``id``, ``days``, ``recent`` and ``subtype``.
+
+        Parameters
+        ----------
+        seed : int, optional
+        subjects, results : int
+            Seroconverters, and their results, at times uniform up to the cutoff. Given the
+            times, the results are independent.
+        long_term : int
+            Further people, each with one result from well after the cutoff.
+        """
+        rng = np.random.default_rng(seed_sequence(seed))
+        early = np.sort(np.arange(whole("results", results)) % whole("subjects", subjects, at_least=1))
+        who = np.concatenate([early, subjects + np.arange(whole("long_term", long_term))])
+        studies = []
+        for index, (subtype, curve) in enumerate(self._curves.items()):
+            spans = np.concatenate([1 - rng.random(results), rng.uniform(1.5, 5, long_term)])
+            recent = rng.random(len(who)) < curve(spans * self.cutoff)
+            study = pd.DataFrame(
+                {
+                    "id": who + index * (subjects + long_term),
+                    "days": spans * self.cutoff,
+                    "recent": recent.astype(int),
+                }
+            )
+            studies.append(study if subtype is None else study.assign(subtype=subtype))
+        return pd.concat(studies, ignore_index=True)
+
+    def draw_assays(self, seed: Seed = None) -> Assay | dict[Any, Assay]:
+        """Return the assays as one run knows them: calibrated, or with the stated errors."""
+        root, assays = seed_sequence(seed), {}
+        if self.assay_rse is None:
+            panel = self.draw_calibration(root)
+            for subtype in self._curves:
+                rows = panel if subtype is None else panel[panel["subtype"] == subtype]
+                assays[subtype] = Assay.calibrate(
+                    "recent ~ poly(days, 3)", rows, subject="id",
+                    cutoff=self.cutoff, max_time=self.cutoff,
+                )  # fmt: skip
+            return self._by_subtype(assays)
+        for index, (subtype, true) in enumerate(self._true_assays.items()):
+            errors = np.random.default_rng(child_seed(root, index)).normal(0, self.assay_rse)
+            mdri, frr = np.exp(errors) * (true.mdri, true.frr)
+            assays[subtype] = Assay(
+                mdri, frr, cutoff=self.cutoff,
+                mdri_rse=self.assay_rse[0], frr_se=self.assay_rse[1] * frr,
+            )  # fmt: skip
+        return self._by_subtype(assays)
+
+    @property
+    def _curves(self) -> Mapping[Any, Callable[[Any], Any]]:
+        return self.curves if isinstance(self.curves, Mapping) else {None: self.curves}
+
+    @cached_property
+    def _true_assays(self) -> dict[Any, Assay]:
+        early = (np.arange(20_000) + 0.5) / 20_000 * self.cutoff
+        assays = {}
+        for subtype, curve in self._curves.items():
+            if not callable(curve):
+                raise IncidenceError(f"A curve must be a function of days, not {curve!r}.")
+            chances, late = curve(early), curve(self.cutoff * np.array([1.001, 2, 5, 20]))
+            if np.min(chances) < 0 or np.max(chances) > 1 or np.ptp(late) > 1e-4:
+                raise IncidenceError(
+                    "A curve must give probabilities, and be constant after the cutoff of "
+                    f"{self.cutoff:g} days; otherwise the test has no true MDRI and FRR."
+                )
+            assays[subtype] = Assay(np.mean(chances) * self.cutoff, late[-1], cutoff=self.cutoff)
+        return assays
+
+    def _by_subtype(self, assays: dict[Any, Assay]) -> Assay | dict[Any, Assay]:
+        return dict(assays) if isinstance(self.curves, Mapping) else assays[None]
+
+    def _target_shares(self) -> pd.Series:
+        cells = self.cells
+        if self.target == "external":
+            return cells["share_target"]
+        negative = cells["share_survey"] * (1 - cells["prevalence"])
+        return negative * cells["enroll"] if self.target == "internal" else negative
+
+    def _draw_people(self, share: str, size: int, rng: np.random.Generator) -> pd.DataFrame:
+        cell = rng.choice(len(self.cells), size, p=self.cells[share].to_numpy())
+        return self.cells.take(cell).reset_index(drop=True)
+
+    def _visible(self, people: pd.DataFrame, tested: Any) -> pd.DataFrame:
+        """Return the columns that a study records."""
+        visible = people[self.covariates]
+        if "subtype" not in people:
+            return visible
+        known = np.broadcast_to(tested | (self.subtype_known == "everyone"), len(people))
+        return visible.assign(subtype=people["subtype"].where(known))
+
+    def _follow(self, people: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+        """Follow everyone for the full time, so that the true efficacy is exactly as stated."""
+        risk = people["incidence"].to_numpy() * (1 - self.efficacy) * self.years
+        infected = rng.random(len(people)) < risk
+        return pd.DataFrame({"infected": infected.astype(int), "years": float(self.years)})
+
+
+def _longest_duration(cells: pd.DataFrame) -> Floats:
+    """Return, in days, the span of infections that gives a cell its prevalence."""
+    odds = cells["prevalence"] / (1 - cells["prevalence"])
+    return (DAYS_PER_YEAR * odds / cells["incidence"]).to_numpy()
+
+
+def _checked_cells(scenario: Scenario) -> pd.DataFrame:
+    table = Table.of(scenario.cells, "cells", {})
+    cells = table.frame.reset_index(drop=True)
+    if taken := [name for name in _DRAWN if name in cells]:
+        raise IncidenceError(f"{listing(taken)} is drawn, so cells cannot have it. Rename it.")
+    needed = {"external": ["share_target"], "internal": ["enroll"], None: []}[scenario.target]
+    for name in dict.fromkeys([*_PARAMETERS[:3], *needed, *(n for n in _PARAMETERS if n in cells)]):
+        cells[name] = values = table.amounts(name, "value", "Correct the table.")
+        if name.startswith("share") and values.any():
+            cells[name] = values / values.sum()
+            continue
+        for value in {values.min(), values.max()}:
+            ends = name in ("enroll", "tested")
+            proportion(f"The {name} of a cell", value, zero=ends, one=ends)
+    if "tested" not in cells:
+        cells["tested"] = 1.0
+    if (_longest_duration(cells) < scenario.cutoff).any():
+        raise IncidenceError(
+            "Some cells have too low a prevalence for their incidence to have been steady since "
+            "the cutoff. Make prevalence / (1 - prevalence) at least incidence x cutoff in years."
+        )
+    if (cells["incidence"] * (1 - scenario.efficacy) * scenario.years).max() > 1:
+        raise IncidenceError("Some cells would have a risk above 1 in the trial. Shorten years.")
+    if isinstance(scenario.curves, Mapping):
+        if lacking := set(table.column("subtype")) - set(scenario.curves):
+            raise IncidenceError(f"curves has none for subtype {listing(lacking)}. Add one.")
+    return cells
