@@ -128,8 +128,8 @@ class Curve:
             moved = self._probability(matrix @ params) - self._probability(matrix @ start)
             if np.abs(moved).max() < 1e-4 and np.isfinite(covariance).all():
                 return params, covariance
-            if not self.exchangeable:  # statsmodels clips probabilities, which a steep curve defeats
-                return start, None
+            if not self.exchangeable:  # a very steep curve defeats statsmodels' clipped link
+                return start, self._model.sandwich(start)
         raise IncidenceError(
             f"The calibration curve '~ {text}' did not converge. Try fewer terms, such as "
             "'~ log(days)'" + ", or correlation='independence'" * self.exchangeable + "."
@@ -145,17 +145,14 @@ class Curve:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # the caller checks the fit
             try:
-                if self.exchangeable or self.link != "logit":
-                    # GEE's sandwich uses the expected information, as R's does; GLM's does not.
-                    working = cov_struct.Exchangeable if self.exchangeable else cov_struct.Independence
-                    model = GEE(outcome, matrix, subject, None, families.Binomial(link), working())
+                if self.exchangeable:
+                    working = cov_struct.Exchangeable()
+                    model = GEE(outcome, matrix, subject, None, families.Binomial(link), working)
                     fit = model.fit(start_params=start, maxiter=200)
-                else:
-                    clustered = {"groups": subject, "use_correction": False}
-                    fit = GLM(outcome, matrix, families.Binomial(link)).fit(
-                        start_params=start, cov_type="cluster", cov_kwds=clustered
-                    )
-                return np.asarray(fit.params), np.asarray(fit.cov_params())
+                    return fit.params, fit.cov_params()
+                params = GLM(outcome, matrix, families.Binomial(link)).fit(start).params
+                # GLM's own sandwich is NaN on a steep curve, and for cloglog differs from R's.
+                return params, self._model.sandwich(params)
             except (ValueError, np.linalg.LinAlgError, AttributeError):
                 return start, np.full((len(start), len(start)), np.nan)
 

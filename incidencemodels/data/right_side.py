@@ -84,7 +84,7 @@ class RightSide:
         """Build the matrix from complete rows, each standing for `frequency` people."""
         if not self.terms:
             return Matrix(np.ones((len(frame), 1)), ["Intercept"], [], {})
-        frame = pd.DataFrame({name: self._typed(name, frame[name]) for name in self.variables})
+        frame = pd.DataFrame({name: self._typed(name, frame[name]) for name in self.variables}, copy=False)
         self._check_size(frame)
         built = self._evaluate(frame, frequency)
         self._refuse_too_many(len(built.names))

@@ -15,6 +15,7 @@ from ..numerics.arrays import Floats, distinct_rows
 
 # Below this many people per unit, drawing people beats drawing a multinomial.
 _PEOPLE_PER_UNIT = 8
+_DRAWS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,11 @@ class Stratum:
             out[:] = rng.multinomial(size, self.copies / self.copies.sum(), len(out))
         else:
             owner = np.repeat(np.arange(units), self.copies.astype(int)) if people > units else None
-            for row in out:
-                drawn = rng.integers(people, size=size)
-                row[:] = np.bincount(drawn if owner is None else owner[drawn], minlength=units)
+            together = max(1, _DRAWS_AT_ONCE // size)
+            for start in range(0, len(out), together):
+                rows = out[start : start + together]
+                for row, drawn in zip(rows, rng.integers(people, size=(len(rows), size)), strict=True):
+                    row[:] = np.bincount(drawn if owner is None else owner[drawn], minlength=units)
         if size != people:
             out *= people / size
 
@@ -76,7 +79,7 @@ def sampling_units(sample: Sample, keys: Sequence[Any]) -> tuple[sparse.csr_matr
             keys = [psu, *(key * external for key in keys)]
     unit, first = distinct_rows([stratum, *keys])
     copies = np.where(clustered[first], 1, np.bincount(unit, sample.frequency))
-    rows = np.union1d(first, np.flatnonzero(clustered))
+    rows = np.flatnonzero(clustered | (first[unit] == np.arange(len(unit))))
     amounts = sample.weight[rows] * np.where(clustered[rows], sample.frequency[rows], 1)
     membership = sparse.csr_matrix((amounts, (unit[rows], rows)), (len(first), len(sample)))
 

@@ -13,6 +13,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 _ALIASED = 1e-8
+_BLOCK = 8192  # rows at a time, to stay in the processor's cache
 
 
 def distinct_rows(columns: Iterable[NDArray[Any]]) -> tuple[Ints, Ints]:
@@ -31,13 +32,21 @@ def distinct_rows(columns: Iterable[NDArray[Any]]) -> tuple[Ints, Ints]:
     return codes, first
 
 
+def selector(mask: Bools) -> slice | Ints:
+    """Return a slice where the rows are adjacent, because a slice copies nothing."""
+    rows = np.flatnonzero(mask)
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return slice(rows[0], rows[-1] + 1)
+    return rows
+
+
 def triangle(matrix: Floats, weights: Floats | None = None) -> Floats:
     """Return R of the weighted matrix's QR decomposition, a block of rows at a time."""
     result = np.zeros((0, matrix.shape[1]))
-    for start in range(0, len(matrix), 8192):
-        block = matrix[start : start + 8192]
+    for start in range(0, len(matrix), _BLOCK):
+        block = matrix[start : start + _BLOCK]
         if weights is not None:
-            block = block * np.sqrt(weights[start : start + 8192, None])
+            block = block * np.sqrt(weights[start : start + _BLOCK, None])
         result = np.linalg.qr(np.vstack([result, block]), mode="r")
     return result
 
@@ -69,7 +78,12 @@ def weighted_grams(matrix: Floats, weights: Floats) -> Floats:
     if len(weights) > width and rows * width**2 <= 2**22:
         products = (matrix[:, :, None] * matrix[:, None, :]).reshape(rows, -1)
         return (weights @ products).reshape(-1, width, width)
-    return np.stack([(matrix.T * row) @ matrix for row in weights])
+    grams = np.zeros((len(weights), width, width))
+    for start in range(0, rows, _BLOCK):
+        block = matrix[start : start + _BLOCK]
+        for gram, row in zip(grams, weights[:, start : start + _BLOCK], strict=True):
+            gram += (block.T * row) @ block
+    return grams
 
 
 def jacobian(function: Callable[[Any], Any], point: Floats) -> Floats:

@@ -53,6 +53,15 @@ class ClusteredBinomial:
                 break
         return coefficients, settled
 
+    def sandwich(self, coefficients: Floats) -> Floats:
+        """Return the cluster-robust covariance of a fit under independence."""
+        probability, complement, slope = inverse_link(self.link, self.matrix @ coefficients)
+        scaled = self.matrix.T * (slope / (probability * complement))
+        scores = scaled * np.where(self.outcome, complement, -probability)
+        by_cluster = np.array([np.bincount(self.cluster, row) for row in scores])
+        influence = np.linalg.solve((scaled * slope) @ self.matrix, by_cluster)
+        return influence @ influence.T
+
     def _step(self, copies: Floats, current: Floats, exchangeable: bool) -> tuple[Floats, Floats]:
         counts, eta = copies[:, self.cluster], current @ self.matrix.T
         probability, complement, slope = inverse_link(self.link, eta)

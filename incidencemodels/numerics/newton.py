@@ -69,13 +69,14 @@ def newton(
     settled = np.zeros(len(totals), dtype=bool)
     active = np.arange(len(totals))
     identity = np.eye(matrix.shape[1])
+    lengths = np.einsum("ij,ij->i", matrix, matrix) / matrix.shape[1]
     for _ in range(steps):
         current, counts, wanted = coefficients[active], exposure[active], totals[active]
         eta = current @ matrix.T
         mean = family.mean(eta)
         hessian = weighted_grams(matrix, counts * family.slope(mean))
         # The ridge keeps separated and vanished directions solvable without moving the root.
-        size = np.trace(hessian, axis1=1, axis2=2) + counts @ np.square(matrix).mean(axis=1)
+        size = np.trace(hessian, axis1=1, axis2=2) + counts @ lengths
         hessian += (_RIDGE * size + 1e-300)[:, None, None] * identity
         score = wanted - (counts * mean) @ matrix
         step = np.linalg.solve(hessian, score[:, :, None])[:, :, 0]

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, triangle, whitening
+from .arrays import Bools, Floats, Ints, selector, triangle, whitening
 from .newton import Logistic, newton
 from .separation import Limit, Problem, solve
 
 _FIXED_STEPS = 30
 _NEWTON_STEPS = 12
-_COEFFICIENT_TOLERANCE = 1e-7
+_COEFFICIENT_TOLERANCE = 2e-7
 _STANDARD_TOLERANCE = 1e-5  # in standard errors, so that a column's units cannot hide a step
 _CACHE_SIZE = 2**15  # numbers in a block that stays in the processor's cache
 _WITNESSES = 12
@@ -37,7 +37,8 @@ class Regression:
         self._white[~self._free] = 0
         self._start = (factor @ self._basis).T @ (factor @ limit.coefficients)
         self._residual = event - exposed * mean
-        self._exposed, self._events = _selector(problem.exposed), _selector(problem.event)
+        self._start_mean = (exposed * mean)[problem.exposed]
+        self._exposed, self._events = selector(problem.exposed), selector(problem.event)
         self._witnesses, self._witness_starts = _witnesses(problem, counts, self._free)
 
     def pullback(self, gradient: Floats) -> Floats:
@@ -80,16 +81,23 @@ class Regression:
         """Move `white` to the solutions in place, and return which replicates settled."""
         settled = np.zeros(len(white), dtype=bool)
         batch, moving = np.arange(len(white)), wanted.copy()
+        last_score, last_step = np.zeros((2, *white.shape))
         with np.errstate(all="ignore"):  # a diverging replicate just fails to settle
-            for _ in range(_FIXED_STEPS):
+            for count in range(_FIXED_STEPS):
                 if not moving.any():
                     break
-                if moving.mean() < 0.7:
-                    batch, exposure, totals = batch[moving], exposure[moving], totals[moving]
-                    moving = moving[moving]
-                step = totals - self._expected_totals(matrix, exposure, white[batch])
+                if np.count_nonzero(moving) < 0.7 * len(moving):
+                    batch, exposure, totals, last_score, last_step, moving = (
+                        x[moving] for x in (batch, exposure, totals, last_score, last_step, moving)
+                    )
+                if count:
+                    score = totals - self._expected_totals(matrix, exposure, white[batch])
+                    step = _accelerated(score, last_score, last_step)
+                else:  # every replicate starts with the point fit's means
+                    score = step = totals - (exposure * self._start_mean) @ matrix
+                last_score, last_step = score, step
                 white[batch[moving]] += step[moving]
-                size = np.abs(step).max(axis=1)
+                size = np.abs(score).max(axis=1)
                 small = (size < _STANDARD_TOLERANCE) & (
                     np.abs(step @ self._basis.T).max(axis=1) < _COEFFICIENT_TOLERANCE
                 )
@@ -106,12 +114,11 @@ class Regression:
         return result
 
 
-def _selector(mask: Bools) -> slice | Ints:
-    """Return a slice where the rows are adjacent, because a slice copies nothing."""
-    rows = np.flatnonzero(mask)
-    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
-        return slice(rows[0], rows[-1] + 1)
-    return rows
+def _accelerated(score: Floats, last_score: Floats, last_step: Floats) -> Floats:
+    """Correct a step by the curvature that the last one revealed (Anderson's method)."""
+    change = score - last_score
+    mix = np.einsum("ij,ij->i", score, change) / (np.einsum("ij,ij->i", change, change) + 1e-300)
+    return score - mix[:, None] * (last_step + change)
 
 
 def _witnesses(problem: Problem, counts: Floats, free: Bools) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, independent_columns, triangle, whitening
+from .arrays import Bools, Floats, Ints, independent_columns, selector, triangle, whitening
 from .newton import Family, Logistic, newton
 
 _EXTREME = 1e-6
@@ -81,8 +81,9 @@ def solve(problem: Problem, counts: Floats, start: Floats | None = None) -> Limi
         basis = whitening(factor, columns)
         white = matrix @ basis
         begin = np.zeros(len(columns)) if start is None else (factor @ basis).T @ (factor @ start)
+        fitted = selector(rows)
         found, settled = newton(
-            family, white[rows], exposure[rows][None], (events @ white)[None], begin, steps=50
+            family, white[fitted], exposure[None, fitted], (events @ white)[None], begin, steps=50
         )
         drift = np.zeros(len(side)) if settled[0] else _drift(problem, white, rows, found[0])
         separated = (side == 0) & (np.abs(drift) > _EXTREME)

@@ -11,7 +11,7 @@ from ..data.design import Clusters, Replicates
 from ..data.sample import NEGATIVE, TESTED, Sample, Status
 from ..inference.analysis import Analysis
 from ..inference.intervals import Rate
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, selector
 from .base import Row
 from .diagnostics import SMD_LIMIT, Groups
 
@@ -101,17 +101,19 @@ def _ranges(analysis: Analysis, groups: Groups) -> Iterator[str]:
     per_count = np.zeros((3, len(analysis.cells) + 1))
     per_count[:, cells] = groups.shares[:, cells] / analysis.cells.counts[cells]
     target, before, after = per_count[:, of_row] * (sample.weight * sample.frequency)
+    surveyed, targeted = selector(before > 0), selector(target > 0)
+    target, after = target[targeted], after[surveyed]
     for name, values in analysis.sample.covariates.numeric.items():
-        low, high = values[before > 0].min(), values[before > 0].max()
-        first, last = values[target > 0].min(), values[target > 0].max()
-        beyond = np.maximum(low - values, values - high) / ((high - low) or 1)
-        if target @ (beyond > 0) > 0.1 or target @ (beyond > 0.2) > 0.01 or beyond[target > 0].max() > 1:
+        in_survey, in_target = values[surveyed], values[targeted]
+        low, high, first, last = in_survey.min(), in_survey.max(), in_target.min(), in_target.max()
+        beyond = np.maximum(low - in_target, in_target - high) / ((high - low) or 1)
+        if target @ (beyond > 0) > 0.1 or target @ (beyond > 0.2) > 0.01 or beyond.max() > 1:
             yield (
                 f"Poor overlap: {name!r} runs from {first:g} to {last:g} in the target, well "
                 f"outside the range of the survey's HIV-negative people ({low:g} to {high:g}). "
                 "The weights cannot represent those people: check the units, or restrict the target."
             )
-        outside = after @ ((values < first) | (values > last))
+        outside = after[(in_survey < first) | (in_survey > last)].sum()
         if outside > 0.2 + 6 / groups.effective_sizes[0]:
             yield (
                 f"{outside:.0%} of the weight is on people outside the target's range of {name!r} "
