@@ -54,7 +54,13 @@ def binary() -> Case:
 def categorical() -> Case:
     rng = np.random.default_rng(2)
     shares = [[0.6, 0.4], [0.8, 0.2], [0.9, 0.1], [0.5, 0.5], [0.4, 0.3, 0.2, 0.1]]
-    shares += [[0.5, 0.3, 0.2], [0.7, 0.2, 0.1], [0.4, 0.4, 0.2], [0.6, 0.35, 0.05], [0.3, 0.3, 0.4]]
+    shares += [
+        [0.5, 0.3, 0.2],
+        [0.7, 0.2, 0.1],
+        [0.4, 0.4, 0.2],
+        [0.6, 0.35, 0.05],
+        [0.3, 0.3, 0.4],
+    ]
     codes = np.column_stack([rng.choice(len(p), 3100, p=p) for p in shares])
     survey = with_outcomes(np.array(list("abcd"))[codes], rng)
     chance = expit(0.2 + codes @ rng.normal(0, 0.25, 10))
@@ -105,7 +111,11 @@ def whole_analysis(rows: int) -> tuple[float, float, float]:
     results.confint(method="parametric", n_boot=RESAMPLES, seed=0, progress=False)
     finished = time.perf_counter()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return fitted - start, finished - fitted, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return (
+        fitted - start,
+        finished - fitted,
+        peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+    )
 
 
 def in_new_process(rows: int) -> tuple[float, float, float]:
@@ -128,7 +138,8 @@ def main() -> int:
         print(f"| {rows:,} | {fit:.2f} s | {boot:.2f} s | {growth} | {peak:.2f} GB |")
         previous = boot
 
-    print("\n| data | columns | statsmodels loop | `confint` | ratio | goal |\n|---|--:|--:|--:|--:|--:|")
+    print("\n| data | columns | statsmodels loop | `confint` | ratio | goal |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name, case, goal in [
         ("5,000 + 2,500 people, four binary covariates", binary(), 300),
         ("3,100 people, internal target, ten categorical covariates", categorical(), 40),

@@ -144,7 +144,7 @@ class IncidenceModel:
         """
         if unknown := [name for name in options if name not in vars(self._options)]:
             raise IncidenceError(
-                f"{listing(unknown)} is not a fit option; those are {listing(vars(self._options))}. "
+                f"{listing(unknown)} is not a fit option, as {listing(vars(self._options))} are. "
                 "Pass other arguments to from_formula, or to confint."
             )
         analysis = Analysis.fit(self._study.sample, self._assays, replace(self._options, **options))
@@ -233,7 +233,9 @@ freq_weights, target_weights, weighting, trim, folds, seed, tested_formula, engi
         Examples
         --------
         >>> assay = Assay(200, 0.01, mdri_rse=0.05, frr_rse=0.2)
-        >>> res = IncidenceModel.from_counts(n=5000, positive=1000, tested=950, recent=70, assay=assay)
+        >>> res = IncidenceModel.from_counts(
+        ...     n=5000, positive=1000, tested=950, recent=70, assay=assay
+        ... )
         >>> round(res.incidence, 5)
         0.03018
         """

@@ -94,7 +94,9 @@ def survey_size(
     Examples
     --------
     >>> assay = Assay(180, 0.005, mdri_rse=0.05, frr_rse=0.3)
-    >>> planning.survey_size(0.015, 0.2, assay, rse=0.25, tested=0.95, deff_hiv=1.3, deff_recent=1.3)
+    >>> planning.survey_size(
+    ...     0.015, 0.2, assay, rse=0.25, tested=0.95, deff_hiv=1.3, deff_recent=1.3
+    ... )
     4768
     """
     survey = _expected(incidence, prevalence, assay, tested, deff_hiv, deff_recent)
@@ -125,7 +127,9 @@ def difference_power(
         As in `survey_precision`: one for both surveys, or a pair. Equal assays share an error.
     alpha : float
     """
-    return _difference(incidences, prevalences, assay, alpha, tested, deff_hiv, deff_recent).power(n)
+    return _difference(incidences, prevalences, assay, alpha, tested, deff_hiv, deff_recent).power(
+        n
+    )
 
 
 def difference_size(
@@ -185,7 +189,9 @@ def trial_power(
     years : float
         Their follow-up.
     """
-    test = _trial(incidence, prevalence, assay, rate_ratio, null_ratio, alpha, tested, enrolled, years)
+    test = _trial(
+        incidence, prevalence, assay, rate_ratio, null_ratio, alpha, tested, enrolled, years
+    )
     return test.power(n)
 
 
@@ -210,7 +216,9 @@ def trial_size(
     incidence, prevalence, assay, rate_ratio, null_ratio, alpha, tested, enrolled, years
         As in `trial_power`.
     """
-    test = _trial(incidence, prevalence, assay, rate_ratio, null_ratio, alpha, tested, enrolled, years)
+    test = _trial(
+        incidence, prevalence, assay, rate_ratio, null_ratio, alpha, tested, enrolled, years
+    )
     return test.size(power)
 
 
@@ -238,7 +246,9 @@ def power_curve(
     """
     screened, columns = pd.Index(np.ravel(sizes), name="n"), {}
     for ratio in np.ravel(rate_ratio):
-        test = _trial(incidence, prevalence, assay, ratio, null_ratio, alpha, tested, enrolled, years)
+        test = _trial(
+            incidence, prevalence, assay, ratio, null_ratio, alpha, tested, enrolled, years
+        )
         columns[ratio] = [test.power(n) for n in screened]
     return pd.DataFrame(columns, screened).rename_axis(columns="rate_ratio")
 
@@ -261,7 +271,10 @@ def plot_power_curve(curve: pd.DataFrame, ax: Axes | None = None, *, power: floa
         raise IncidenceError("plot_power_curve takes the table that power_curve(...) returns.")
     ax = styled_axes(ax)
     for index, (ratio, values) in enumerate(curve.items()):
-        colour, style = (BLUE, ORANGE, "#009E73", "#CC79A7")[index % 4], ("-", "--", "-.")[index % 3]
+        colour, style = (
+            (BLUE, ORANGE, "#009E73", "#CC79A7")[index % 4],
+            ("-", "--", "-.")[index % 3],
+        )
         ax.plot(curve.index, 100 * values, style, color=colour, label=f"Rate ratio {ratio:g}")
     ax.axhline(100 * proportion("power", power), color=GREY, linestyle=":", linewidth=1)
     ax.set(xlabel="People screened", ylabel="Power (%)", ylim=(0, 101))
@@ -312,7 +325,9 @@ class _Test:
     def size(self, power: float) -> int:
         number("power", proportion("power", power), at_least=0.5, hint="Plan for a likely success.")
         if self.effect < 1e-12:
-            raise IncidenceError("There is no effect to detect: the two values to compare are equal.")
+            raise IncidenceError(
+                "There is no effect to detect: the two values to compare are equal."
+            )
         error = self.effect / (ndtri(1 - self.alpha / 2) + ndtri(power) * self.spread)
         best = f"power is {self._power(math.sqrt(self.variance.assay) or 1e-300):.3g}"
         return self.variance.size(error, f"A power of {power:g}", best)
@@ -330,7 +345,10 @@ def _expected_survey(
     rate = incidence.incidence if isinstance(incidence, IncidenceResults) else incidence
     hint = "It is per person-year: write 1.5 per 100 as 0.015."
     rate = number("incidence", rate, above=0, below=1, hint=hint)
-    prevalence, tested = proportion("prevalence", prevalence), proportion("tested", tested, one=True)
+    prevalence, tested = (
+        proportion("prevalence", prevalence),
+        proportion("tested", tested, one=True),
+    )
     years = float(window(assay.mdri, assay.frr, assay.cutoff))
     recent = assay.frr + rate * (1 - prevalence) * years / prevalence
     if recent >= 1:
@@ -350,9 +368,7 @@ def _expected(
     return Estimate([ProportionTotals(survey)], Estimator((assay,)), [assay])
 
 
-def _difference(
-    incidences: Any, prevalences: Any, assay: Any, alpha: float, *design: Any
-) -> _Test:
+def _difference(incidences: Any, prevalences: Any, assay: Any, alpha: float, *design: Any) -> _Test:
     pairs = [
         list(x) if isinstance(x, (list, tuple, np.ndarray, pd.Series)) else [x] * copies
         for x, copies in [(incidences, 1), *((x, 2) for x in (prevalences, assay, *design))]
@@ -381,7 +397,9 @@ def _trial(
     ratio = number("rate_ratio", rate_ratio, above=0, hint=hint)
     effect = math.log(ratio / number("null_ratio", null_ratio, above=0))
     share, p = proportion("enrolled", enrolled, one=True), survey.prevalence
-    risk = placebo.values[0] * ratio * number("years", years, above=0, at_most=20, hint="Use years.")
+    risk = (
+        placebo.values[0] * ratio * number("years", years, above=0, at_most=20, hint="Use years.")
+    )
 
     screening = _Variance.of(placebo, [1 / placebo.values[0]])
     # The FRR's error times the chance variation in how many are tested.
@@ -407,7 +425,9 @@ def _statistic_spread(
         tested, negative = long_term + recent, followed + others
         positive, excess = tested + untested, recent - frr * tested
         log_ratio = np.log(events / followed * negative * tested / (positive * excess))
-        variance = recent * long_term / (tested * excess**2) + 1 / positive + 1 / negative + 1 / events
+        variance = (
+            recent * long_term / (tested * excess**2) + 1 / positive + 1 / negative + 1 / events
+        )
         return np.column_stack([log_ratio, np.sqrt(variance)])
 
     point = np.append(people, people[0] * risk)

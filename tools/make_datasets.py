@@ -22,13 +22,19 @@ def trial_scenario() -> Scenario:
     kinds = product(range(18, 56), roles, ("college", "secondary"), "AB")
     cells = pd.DataFrame(kinds, columns=["age", "role", "educ", "subtype"])
     role_share, role_risk = np.array([roles[role] for role in cells["role"]]).T
-    young, secondary, b = (28 - cells["age"]) / 10, cells["educ"] == "secondary", cells["subtype"] == "B"
+    young, secondary, b = (
+        (28 - cells["age"]) / 10,
+        cells["educ"] == "secondary",
+        cells["subtype"] == "B",
+    )
     risk = 0.55 * young + role_risk + 0.5 * secondary
     ages = (cells["age"] - 16) ** 2 * np.exp(-(cells["age"] - 16) / 4.5)
     cells["incidence"] = 0.016 * np.exp(risk + 0.25 * b)
     odds = cells["incidence"] * (3 + 0.45 * (cells["age"] - 18)) * np.where(b, 1, 1.5)
     cells["prevalence"] = odds / (1 + odds)
-    cells["share_survey"] = ages * role_share * np.where(secondary, 0.38, 0.62) * np.where(b, 0.55, 0.45)
+    cells["share_survey"] = (
+        ages * role_share * np.where(secondary, 0.38, 0.62) * np.where(b, 0.55, 0.45)
+    )
     negative = cells["share_survey"] * (1 - cells["prevalence"])
     cells["share_target"] = negative * np.exp(0.95 * risk + 0.5 * b)
     cells["enroll"] = expit(-1.3 + 1.4 * risk)
@@ -64,7 +70,9 @@ def household(rng: np.random.Generator) -> pd.DataFrame:
         incidence = 0.007 * level * rng.lognormal(0, 0.35) * np.where(female, 1.7, 0.8)
         span = 3 + 0.6 * (age - 15)
         positive = rng.random(size) < incidence * span / (1 + incidence * span)
-        recent = rng.random(size) < GammaCurve(4, 4 * 365.25 / 130)(rng.random(size) * span * 365.25)
+        recent = rng.random(size) < GammaCurve(4, 4 * 365.25 / 130)(
+            rng.random(size) * span * 365.25
+        )
         status = np.where(rng.random(size) < 0.02, 99, 2 - positive)
         people = {
             "region": region,
@@ -93,4 +101,8 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "incidencemodels/datasets")
+    main(
+        Path(sys.argv[1])
+        if sys.argv[1:]
+        else Path(__file__).parents[1] / "incidencemodels/datasets"
+    )

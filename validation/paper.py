@@ -45,7 +45,9 @@ def rows(runs: int, jobs: int, only: str) -> Iterator[list[str]]:
             continue
         scenario, analyses = paper_scenario(study, setting), estimators(study)
         methods = ("nonparametric", "parametric", "delta")
-        table = run_study(scenario, analyses, n_runs=runs, methods=methods, seed=SEED, n_jobs=jobs).table
+        table = run_study(
+            scenario, analyses, n_runs=runs, methods=methods, seed=SEED, n_jobs=jobs
+        ).table
         for _, paper in published.iterrows():
             found = table.xs((paper["estimator"], paper["quantity"]), level=[0, 1])
             ours, placebo = 100 * found, large_sample_limit(scenario, analyses[paper["estimator"]])
@@ -53,7 +55,9 @@ def rows(runs: int, jobs: int, only: str) -> Iterator[list[str]]:
             if paper["quantity"] == "efficacy":
                 limit = 100 * (1 - scenario.efficacy) * (1 - scenario.incidence / placebo)
             cells = [f"{study}-{setting}", paper["quantity"], paper["estimator"], f"{limit:.2f}"]
-            cells += [f"{ours.loc['delta', c]:.2f} ({paper[c + '_x100']:.2f})" for c in ("bias", "se")]
+            cells += [
+                f"{ours.loc['delta', c]:.2f} ({paper[c + '_x100']:.2f})" for c in ("bias", "se")
+            ]
             for method in methods[:2]:
                 cells.append(f"{ours.loc[method, 'see']:.2f} ({paper[method + '_see_x100']:.2f})")
                 cells.append(f"{ours.loc[method, 'coverage']:.1f} ({paper[method + '_coverage']})")

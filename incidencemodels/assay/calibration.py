@@ -133,7 +133,9 @@ class Calibration:
         copies, apart = drawn[0].astype(float), drawn[1]
         tally = copies @ self.shared + apart
         with np.errstate(invalid="ignore"):
-            frr = _recent_count(tally) / tally.sum(axis=1) if self.late.subjects else 0 * tally[:, 0]
+            frr = (
+                _recent_count(tally) / tally.sum(axis=1) if self.late.subjects else 0 * tally[:, 0]
+            )
         return np.column_stack([self.curve.refit(copies), frr])
 
 
@@ -179,7 +181,13 @@ def calibrate(
         late = Table.of(long_term, "long_term", table.coding)
         time = side.variables[0] if side.variables[0] in late else None
         results, people, times = _specimens(
-            late, left, subject if subject in late else None, time, scope, warnings, needs_time=False
+            late,
+            left,
+            subject if subject in late else None,
+            time,
+            scope,
+            warnings,
+            needs_time=False,
         )
         if (times <= cutoff).any():
             raise IncidenceError(

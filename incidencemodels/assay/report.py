@@ -35,7 +35,11 @@ def calibration_summary(study: Calibration, title: str, alpha: float) -> Summary
     mdri = (curve.mdri, study.mdri_se, curve.mdri - margin, curve.mdri + margin)
     rows = [
         ["MDRI (days)", *(f"{x:.1f}" for x in mdri), "Wald"],
-        ["FRR (%)", *(f"{100 * x:.2f}" for x in (late.frr, late.se, *late.interval(alpha))), "exact"],
+        [
+            "FRR (%)",
+            *(f"{100 * x:.2f}" for x in (late.frr, late.se, *late.interval(alpha))),
+            "exact",
+        ],
     ]
     grid = Grid(["", "estimate", "std err", *limit_headings(alpha), "interval"], rows, left=[5])
     return Summary(title, facts, [grid], late.remarks(), study.warnings)

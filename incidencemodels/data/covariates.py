@@ -43,10 +43,10 @@ def stack_covariate(tables: Sequence[Table], column: Any, parts: Sequence[pd.Ser
     if not any(factors):
         return pd.concat(parts, ignore_index=True)
     if not all(factors):
-        levels, numbers = (tables[factors.index(kind)] for kind in (True, False))
+        as_text, as_number = (tables[factors.index(kind)] for kind in (True, False))
         raise IncidenceError(
-            f"Column {column!r} is numeric in {numbers.name} but text or categorical in "
-            f"{levels.name}. Give it one type in both, with pandas.to_numeric or astype('category')."
+            f"Column {column!r} is numeric in {as_number.name} but text or categorical in "
+            f"{as_text.name}. Give it one type in both, as with pandas.to_numeric."
         )
     levels = list(dict.fromkeys(level for part in parts for level in part.cat.categories))
     codes = np.concatenate([part.cat.set_categories(levels).cat.codes for part in parts])

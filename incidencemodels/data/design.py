@@ -169,7 +169,10 @@ def _replicates(design: SurveyDesign, columns: Sequence[str], table: Table) -> R
     multipliers = np.divide(weights, full, out=np.zeros_like(weights), where=full > 0)
     # Multipliers given in place of weights stop following the full weights.
     average = multipliers.mean(axis=0)[full > 0]
-    if np.log(average[average > 0]).std() > 2 * np.log(weights.mean(axis=0)[full > 0][average > 0]).std() + 0.02:
+    if (
+        np.log(average[average > 0]).std()
+        > 2 * np.log(weights.mean(axis=0)[full > 0][average > 0]).std() + 0.02
+    ):
         raise IncidenceError(
             f"The replicate columns of {table.name} do not follow {design.weights!r}: they look "
             "like multipliers. Multiply each of them by the full weights first."

@@ -18,9 +18,7 @@ MISSING_TEXT = frozenset(
 
 _INVISIBLE = "\ufeff\u200b"
 _TRUTH = {"true": True, "false": False}
-_PLAIN = {
-    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in ".,"
-}
+_PLAIN = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in ".,"}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -76,7 +74,7 @@ def _header_position(rows: list[list[str]]) -> int:
     sizes = [sum(map(bool, row[1:])) + 1 for row in rows]  # R leaves the first name blank
     width = Counter(len(row) for row in rows).most_common(1)[0][0]
     wide = [i for i, size in enumerate(sizes) if size > min(width, max(sizes)) / 2]
-    leading = []
+    leading: list[int] = []
     for position in wide:
         numeric = any(parse_number(cell) is not None for cell in rows[position])
         if numeric and leading:

@@ -84,7 +84,9 @@ class RightSide:
         """Build the matrix from complete rows, each standing for `frequency` people."""
         if not self.terms:
             return Matrix(np.ones((len(frame), 1)), ["Intercept"], [], {})
-        frame = pd.DataFrame({name: self._typed(name, frame[name]) for name in self.variables}, copy=False)
+        frame = pd.DataFrame(
+            {name: self._typed(name, frame[name]) for name in self.variables}, copy=False
+        )
         self._check_size(frame)
         built = self._evaluate(frame, frequency)
         self._refuse_too_many(len(built.names))
@@ -119,7 +121,9 @@ class RightSide:
 
         def columns(factor: Expression) -> int:
             name = factor.factor_column() or factor.column_of(factor.tree)
-            if name not in frame or (frame[name].dtype.name != "category" and not factor.factor_column()):
+            if name not in frame or (
+                frame[name].dtype.name != "category" and not factor.factor_column()
+            ):
                 return 1
             return max(frame[name].nunique() - 1, 1)
 
@@ -154,7 +158,9 @@ class RightSide:
         built = engines.build(self.text, people, self.context, self.engine)
         return engines.Built(built.values[np.cumsum(copies) - 1], built.names, built.columns, None)
 
-    def _term(self, factors: Sequence[Expression], built: engines.Built, frame: pd.DataFrame) -> Term:
+    def _term(
+        self, factors: Sequence[Expression], built: engines.Built, frame: pd.DataFrame
+    ) -> Term:
         key = frozenset(factor.text for factor in factors)
         variables = list(dict.fromkeys(v for factor in factors for v in self.reads[factor.text]))
         columns = built.columns[key]
@@ -220,5 +226,6 @@ def _check_rank(matrix: Matrix) -> None:
         raise IncidenceError(
             f"The model's columns are collinear (not of full rank): {listing(names)} is constant "
             "or follows from the other columns. Remove the redundant term."
-            + " Beside an intercept, cr() and cc() need constraints='center'." * spline
+            + " Beside an intercept, cr() and cc() need constraints='center'."
+            * spline
         )

@@ -19,7 +19,14 @@ from .grids import MISSING_TEXT
 from .syntax import Expression, Scope
 from .table import Table, is_number
 
-_PROVIDED = {**vars(builtins), "np": np, "pd": pd, "log": np.log, "log10": np.log10, "I": lambda x: x}
+_PROVIDED = {
+    **vars(builtins),
+    "np": np,
+    "pd": pd,
+    "log": np.log,
+    "log10": np.log10,
+    "I": lambda x: x,
+}
 _ABOUT_MISSING = {"isna", "isnull", "notna", "notnull", "isnan", "fillna"}
 
 
@@ -78,7 +85,10 @@ class Outcome:
         }
         unknown = np.zeros(len(table), dtype=bool)
         for part in ast.walk(node):
-            if isinstance(part, ast.Name) and (name := self.expression.column_of(part)) in self.columns:
+            if (
+                isinstance(part, ast.Name)
+                and (name := self.expression.column_of(part)) in self.columns
+            ):
                 inputs[part.id] = _marker(table, name)
                 if id(part) not in handled:
                     unknown |= inputs[part.id].isna().to_numpy()
@@ -92,7 +102,10 @@ class Outcome:
             raise IncidenceError(
                 f"The rule {text!r} failed on {table.name} ({error}). Check its columns' types."
             ) from error
-        if len(values) != len(table) or not np.isin(values[~unknown & ~np.isnan(values)], (0, 1)).all():
+        if (
+            len(values) != len(table)
+            or not np.isin(values[~unknown & ~np.isnan(values)], (0, 1)).all()
+        ):
             raise IncidenceError(
                 f"The rule {text!r} must give True or False for each row of {table.name}. "
                 "Write it as a comparison, such as I(odn <= 1.5)."
@@ -109,9 +122,13 @@ class Outcome:
                 found, wanted = inputs[getattr(column, "id", "")].dropna().unique(), constant.value
                 if not len(found) or wanted in list(found):
                     continue
-                similar = str(wanted).strip().casefold() in {str(x).strip().casefold() for x in found}
-                if similar or is_number(wanted) != all(map(is_number, found)) or (
-                    isinstance(wanted, str) and len(found) > 1
+                similar = str(wanted).strip().casefold() in {
+                    str(x).strip().casefold() for x in found
+                }
+                if (
+                    similar
+                    or is_number(wanted) != all(map(is_number, found))
+                    or (isinstance(wanted, str) and len(found) > 1)
                 ):
                     raise IncidenceError(
                         f"The rule {self.expression.text!r} compares the "

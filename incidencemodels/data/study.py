@@ -288,4 +288,6 @@ def _matrix(side: RightSide, groups: Sequence[People], frequency: Floats) -> Mat
         name: stack_covariate(tables, name, [part[name] for part in parts])
         for name in side.variables
     }
-    return side.build(pd.DataFrame(stacked, index=pd.RangeIndex(len(frequency)), copy=False), frequency)
+    return side.build(
+        pd.DataFrame(stacked, index=pd.RangeIndex(len(frequency)), copy=False), frequency
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,10 @@ def from_counts(
     n: Any, positive: Any, recent: Any, tested: Any, deff_hiv: Any, deff_recent: Any
 ) -> Proportions:
     counts = {"recent": recent, "tested": tested, "positive": positive, "n": n}
-    given = [(name, whole(name, x)) for name, x in counts.items() if name != "tested" or x is not None]
-    for (part, few), (total, many) in zip(given, given[1:], strict=False):
+    given = [
+        (name, whole(name, x)) for name, x in counts.items() if name != "tested" or x is not None
+    ]
+    for (part, few), (total, many) in pairwise(given):
         if few > many:
             raise IncidenceError(
                 f"{part} ({few:,}) cannot exceed {total} ({many:,}). Check that "
@@ -74,7 +77,10 @@ def from_proportions(
             "which proportions do not say. Use from_counts."
         )
     sizes = []
-    for name, share, se in (("prevalence_se", prevalence, prevalence_se), ("recent_se", recent, recent_se)):
+    for name, share, se in (
+        ("prevalence_se", prevalence, prevalence_se),
+        ("recent_se", recent, recent_se),
+    ):
         hint = "It is an absolute SE, on the scale of the proportion: not relative, not in percent."
         most = round(math.sqrt(share * (1 - share)), 6)
         se = number(name, se, at_least=0, below=most, hint=hint)

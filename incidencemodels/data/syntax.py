@@ -8,6 +8,7 @@ import re
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def outline(text: str) -> str:
 
 def split_at(text: str, operator: str) -> list[str]:
     cuts = [-1, *(i for i, mark in enumerate(outline(text)) if mark == operator), len(text)]
-    return [text[start + 1 : end].strip() for start, end in zip(cuts, cuts[1:], strict=False)]
+    return [text[start + 1 : end].strip() for start, end in pairwise(cuts)]
 
 
 def split_formula(formula: Any, outcomes: int, example: str) -> tuple[list[str], str]:
@@ -167,7 +168,9 @@ class Expression:
 def _constant(name: str, value: Any, tables: Sequence[Table]) -> Any:
     sizes = {*map(len, tables), sum(map(len, tables))}
     is_array = isinstance(value, (np.ndarray, pd.Series, pd.Index, pd.Categorical, list, tuple))
-    if isinstance(value, pd.DataFrame) or (is_array and np.shape(value)[:1] in {(n,) for n in sizes}):
+    if isinstance(value, pd.DataFrame) or (
+        is_array and np.shape(value)[:1] in {(n,) for n in sizes}
+    ):
         raise IncidenceError(
             f"The formula uses {name!r}, which is not a column of {tables[0].name} but a "
             "variable with a value for each row. Add it to the frame and name its column."

@@ -54,8 +54,9 @@ def trial_columns(
     infected = read_binary(table, events, INFECTION)
     if (stray := (infected == 1) & ~in_table).any():
         raise IncidenceError(
-            f"The {table.describe(events)} has events outside the target, in {table.locate(stray)}. "
-            "Only participants can be infected in the trial: correct those rows, or the target."
+            f"The {table.describe(events)} has events outside the target, in "
+            f"{table.locate(stray)}. Only participants can be infected in the trial: correct "
+            "those rows, or the target."
         )
     participants = table.where(in_table)
     remedy = "Everyone in the target needs an event of 0 or 1, and years of follow-up (0 if none)."
@@ -66,7 +67,10 @@ def trial_columns(
             f"The {table.describe(events)} is missing in {participants.locate(unknown)}. {remedy}"
         )
     event, years = np.zeros((2, len(sample)))
-    event[inside], years[inside] = infected[in_table], participants.amounts(time, "follow-up", remedy)
+    event[inside], years[inside] = (
+        infected[in_table],
+        participants.amounts(time, "follow-up", remedy),
+    )
     if np.median(years[inside]) > _LONGEST_FOLLOW_UP or years.max() > 5 * _LONGEST_FOLLOW_UP:
         raise IncidenceError(
             f"Follow-up in {table.describe(time)} reaches {years.max():g}, but must be in years. "
@@ -85,6 +89,8 @@ def trial_columns(
         )
     followed = np.bincount(codes[inside], (years * sample.weight)[inside])
     if not followed.all():
-        idle = "" if arm is None else f" in arm {listing(np.array(arms, dtype=object)[followed == 0])}"
+        idle = (
+            "" if arm is None else f" in arm {listing(np.array(arms, dtype=object)[followed == 0])}"
+        )
         raise IncidenceError(f"There is no follow-up{idle}. Check {table.describe(time)}.")
     return arms, codes, event, years

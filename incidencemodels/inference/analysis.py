@@ -84,7 +84,9 @@ class Analysis:
         if self.sample.is_stratified and self.fitted.pieces:
             wanted = np.bincount(cells.subtype, cells.counts * cells.are(TARGET))
             found = np.bincount(cells.subtype, cells.counts * weights * negative)
-            weights *= np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)[cells.subtype]
+            weights *= np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)[
+                cells.subtype
+            ]
         return weights / np.average(weights[negative], weights=cells.people[negative])
 
     def cases(self) -> list[Cases]:
@@ -101,12 +103,16 @@ class Analysis:
         added = (gain[layers][:, cells.subtype] * self.tally.multipliers[layers]).sum(axis=0)
         first, second = added * cells.counts, added**2 * cells.squares
         recent, tested = cells.status == Status.RECENT, cells.are(TESTED)
-        if isinstance(self.sample.design, Proportions) and cells.counts[tested].any():
-            second *= cells.counts[tested].sum() / self.sample.design.sizes[1]
+        deff, design = 1.0, self.sample.design
+        if isinstance(design, Proportions) and cells.counts[tested].any():
+            deff = cells.counts[tested].sum() / design.sizes[1]
         if not first[tested].any():  # nobody is HIV-positive: a case would be like the others
             tested = cells.are(NEGATIVE)
         typical = second[tested].sum() / first[tested].sum()
-        return Cases(first[recent].sum(), second[recent].sum(), typical)
+        mean = first[tested].sum() / cells.people[tested & (first > 0)].sum()
+        return Cases(
+            first[recent].sum(), deff * second[recent].sum(), deff * typical, typical / mean
+        )
 
 
 def _sizes(sample: Sample, cells: Cells, rows: Bools) -> Floats:
@@ -115,7 +121,9 @@ def _sizes(sample: Sample, cells: Cells, rows: Bools) -> Floats:
 
 
 def _check_people(sample: Sample, cells: Cells) -> None:
-    negative, target, survey = (_sizes(sample, cells, cells.are(k)) for k in (NEGATIVE, TARGET, SURVEY))
+    negative, target, survey = (
+        _sizes(sample, cells, cells.are(k)) for k in (NEGATIVE, TARGET, SURVEY)
+    )
     if not negative.any():
         raise IncidenceError(
             "data has no HIV-negative person, and incidence is a rate among them. Pass the whole "

@@ -75,7 +75,9 @@ class Estimate:
 
     def _evaluate(self, points: Any) -> Any:
         pairs = points[:, self.width :].T.reshape(-1, 2, len(points))
-        values = {a: (pair[0], pair[1]) for a, pair in zip(self._distinct_assays, pairs, strict=True)}
+        values = {
+            a: (pair[0], pair[1]) for a, pair in zip(self._distinct_assays, pairs, strict=True)
+        }
         with np.errstate(all="ignore"):
             return self.formula(points[:, : self.width], values)
 
@@ -94,7 +96,9 @@ class Estimate:
     @cached_property
     def components(self) -> dict[str, Floats]:
         """The delta-method covariance of the outputs, split by where it comes from."""
-        parts = {name: np.zeros((len(self.values),) * 2) for name in ("survey", "target")}
+        parts: dict[str, Floats] = {
+            name: np.zeros((len(self.values),) * 2) for name in ("survey", "target")
+        }
         start = 0
         for source in self.sources:
             at = slice(start, start := start + len(source.totals))

@@ -61,11 +61,11 @@ class Estimator:
     ) -> tuple[Any, Any]:
         """Return the overall incidence and that of each subtype."""
         stratified = self.subtype_method == "stratified"
-        tested_share = 1.0
+        tested_share: Any = 1.0
         if not self.models_testing:
             groups = unweighted if stratified else unweighted.sum(axis=1, keepdims=True)
             tested, positive = (groups[..., kind].sum(axis=2) for kind in (TESTED, POSITIVE))
-            tested_share = np.where(positive.real == 0, 1, tested / positive)  # type: ignore[assignment]
+            tested_share = np.where(positive.real == 0, 1, tested / positive)
         excess = weighted[..., Status.RECENT] - frr * weighted[..., TESTED].sum(axis=2)
         cutoff = np.array([assay.cutoff for assay in self.assays])
         infections = excess / (tested_share * window(mdri, frr, cutoff))

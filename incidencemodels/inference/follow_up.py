@@ -31,7 +31,7 @@ class FollowUp:
     def pullback(self, gradient: Floats) -> Floats:
         return gradient
 
-    def keys(self) -> list[Any]:
+    def row_keys(self) -> list[Any]:
         return [self._arm, self._events, self._years]
 
     def loading(self) -> sparse.csr_matrix:

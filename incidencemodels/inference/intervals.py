@@ -68,12 +68,16 @@ class Rule(Protocol):
 
 @dataclass(frozen=True)
 class Cases:
-    """With c what a person adds to a rate by being a case: Σc and Σc² over the cases, and
-    Σc² / Σc over those who could have been."""
+    """The cases behind a rate, where c is what a person adds to it by being a case.
+
+    `total` and `squares` are Σc and Σc² over the cases. Over all who could have been one,
+    `typical` is Σc² / Σc, and `unevenness` is Kish's design effect of c.
+    """
 
     total: float
     squares: float
     typical: float
+    unevenness: float = 1.0
 
     @property
     def effective(self) -> float:
@@ -100,7 +104,9 @@ class Rate:
             kind, reason = "gamma", "some replicates are not above 0"
         if kind != "gamma":
             return spread.interval(self.column, alpha, kind)
-        limits = gamma_limits(spread.values[self.column], spread.errors[self.column], self.cases, alpha)
+        limits = gamma_limits(
+            spread.values[self.column], spread.errors[self.column], self.cases, alpha
+        )
         return Interval(*limits, kind, reason)
 
 
@@ -128,8 +134,12 @@ def gamma_limits(value: float, error: float, cases: Cases, alpha: float) -> tupl
     total, squares, typical = cases.total, cases.squares, cases.typical
     rest = ndtri(1 - alpha / 2) ** 2 * max(error**2 - squares, 0)
     if total > 0:
-        low = _gamma_quantile(alpha / 2, total + squares / total / 2, squares + squares**2 / total**2 / 2)
-        high = _gamma_quantile(1 - alpha / 2, total + typical / 2, squares + typical**2 / 2)
+        low = _gamma_quantile(
+            alpha / 2, total + squares / total / 2, squares + squares**2 / total**2 / 2
+        )
+        # Very uneven weights hide their heaviest cases, so the half case added grows to a whole.
+        extra = np.clip(cases.unevenness - 1.5, 0.5, 1)
+        high = _gamma_quantile(1 - alpha / 2, total + extra * typical, squares + extra * typical**2)
     else:
         low, high = 0.0, _gamma_quantile(1 - alpha / 2, typical, typical**2)
     return (

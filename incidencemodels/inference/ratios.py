@@ -39,12 +39,18 @@ class Difference:
     b: Rate
 
     def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
-        if not self._is_degenerate(spread):
+        degenerate = self._is_degenerate(spread)
+        if not degenerate and wanted != "gamma":
             return spread.interval(self.column, alpha, wanted if wanted == "percentile" else "wald")
         a, a_low, a_high, b, b_low, b_high = _gamma_limits(self.a, self.b, spread, alpha)
-        lower, upper = a - b - np.hypot(a - a_low, b_high - b), a - b + np.hypot(a_high - a, b - b_low)
+        lower, upper = (
+            a - b - np.hypot(a - a_low, b_high - b),
+            a - b + np.hypot(a_high - a, b - b_low),
+        )
         value = spread.values[self.column]
-        return Interval(min(lower, value), max(upper, value), "MOVER", _NO_CASE)
+        return Interval(
+            min(lower, value), max(upper, value), "MOVER", _NO_CASE * (wanted != "gamma")
+        )
 
     def z(self, spread: Spread) -> float:
         """Return the test statistic for equal rates that agrees with the interval."""
@@ -74,7 +80,7 @@ class Ratio:
     def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
         degenerate = self.a.is_degenerate(spread) or self.b.is_degenerate(spread)
         has_logs = spread.has_logs(self.a.column) and spread.has_logs(self.b.column)
-        if not degenerate and (has_logs or wanted in ("wald", "percentile")):
+        if not degenerate and wanted != "gamma" and (has_logs or wanted in ("wald", "percentile")):
             kind = wanted if wanted in ("wald", "percentile") else "log"
             return spread.interval(self.column, alpha, kind)
         # Donner and Zou's limits for a ratio, recovered from each rate's own.
@@ -82,11 +88,15 @@ class Ratio:
         from_low, from_high = a_low * (2 * a - a_low), b_low * (2 * b - b_low)
         lower, upper = 0.0, np.inf
         if from_low > 0:
-            lower = from_low / (a * b + np.sqrt((a * b) ** 2 - from_low * b_high * (2 * b - b_high)))
+            lower = from_low / (
+                a * b + np.sqrt((a * b) ** 2 - from_low * b_high * (2 * b - b_high))
+            )
         if from_high > 0:
-            upper = (a * b + np.sqrt((a * b) ** 2 - from_high * a_high * (2 * a - a_high))) / from_high
+            upper = (
+                a * b + np.sqrt((a * b) ** 2 - from_high * a_high * (2 * a - a_high))
+            ) / from_high
         reason = _NO_CASE if degenerate else "some replicates are not above 0"
-        return Interval(lower, upper, "MOVER", reason)
+        return Interval(lower, upper, "MOVER", reason * (wanted != "gamma"))
 
 
 def _gamma_limits(a: Rate, b: Rate, spread: Spread, alpha: float) -> list[float]:
@@ -123,6 +133,8 @@ class RateRatio:
     placebo: Rate
 
     def interval(self, spread: Spread, alpha: float, wanted: str | None) -> Interval:
+        if wanted == "gamma":
+            return Ratio(self.column, self.trial, self.placebo).interval(spread, alpha, wanted)
         if wanted in ("wald", "percentile") and self.trial.cases.total > 0:
             return spread.interval(self.column, alpha, wanted)
         if not (reason := self._needs_likelihood(spread)):

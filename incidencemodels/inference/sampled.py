@@ -34,7 +34,7 @@ class Part(Protocol):
     def loading(self) -> sparse.csr_matrix:
         """Return the linear map, with a row for each row of the sample."""
 
-    def keys(self) -> Sequence[Any]:
+    def row_keys(self) -> Sequence[Any]:
         """Return columns on which rows with the same loading agree."""
 
 
@@ -46,7 +46,7 @@ class SampledTotals:
         self.totals = np.concatenate([part.totals for part in parts])
         self.warnings: list[str] = []
         loading = sparse.hstack([part.loading() for part in parts], format="csr")
-        membership, self._strata = sampling_units(sample, [k for p in parts for k in p.keys()])
+        membership, self._strata = sampling_units(sample, [k for p in parts for k in p.row_keys()])
         self._loading = membership @ loading
         self._unit_of_cell = _permutation(self._loading)
         self._replicates, self._scale = None, 0.0
@@ -72,7 +72,9 @@ class SampledTotals:
         if all(stratum.rule == "fixed" for stratum in self._strata):
             totals = np.tile(self.totals, (size, 1))
         else:
-            totals = np.vstack(runner.map(self._evaluate, self._resamples(size, seed), size, "Bootstrap"))
+            totals = np.vstack(
+                runner.map(self._evaluate, self._resamples(size, seed), size, "Bootstrap")
+            )
         if self._replicates is not None:
             # Replicate weights hide the PSUs, so the totals move along their deviations instead.
             deviations = np.sqrt(self._scale) * _filled(self._replicates - self.totals)

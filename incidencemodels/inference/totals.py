@@ -70,7 +70,7 @@ class Tally:
                 result[:, at] += weights.pullback(direct[:, at] * self.counts[at])
         return result
 
-    def keys(self) -> list[Ints]:
+    def row_keys(self) -> list[Ints]:
         return [self.cells.of_row]
 
     def loading(self) -> sparse.csr_matrix:

@@ -37,7 +37,9 @@ class Stratum:
             return np.zeros((values.shape[1],) * 2)
         if self.rule != "adjust":  # the grand mean of the influence values is 0
             values = values - self.copies @ values / size
-        return (size / (size - 1) if self.rule == "design" else 1) * (values.T * self.copies) @ values
+        return (
+            (size / (size - 1) if self.rule == "design" else 1) * (values.T * self.copies) @ values
+        )
 
     def draw(self, rng: np.random.Generator, out: Floats) -> None:
         """Fill each row of `out` with counts whose variance matches `covariance`."""
@@ -56,7 +58,9 @@ class Stratum:
             together = max(1, _DRAWS_AT_ONCE // size)
             for start in range(0, len(out), together):
                 rows = out[start : start + together]
-                for row, drawn in zip(rows, rng.integers(people, size=(len(rows), size)), strict=True):
+                for row, drawn in zip(
+                    rows, rng.integers(people, size=(len(rows), size)), strict=True
+                ):
                     row[:] = np.bincount(drawn if owner is None else owner[drawn], minlength=units)
         if size != people:
             out *= people / size

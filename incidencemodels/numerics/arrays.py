@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+# The names say what an array holds. numpy's stubs are too loose on dtypes to check it.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
 
 _ALIASED = 1e-8
 _BLOCK = 8192  # rows at a time, to stay in the processor's cache
@@ -42,7 +43,7 @@ def selector(mask: Bools) -> slice | Ints:
 
 def triangle(matrix: Floats, weights: Floats | None = None) -> Floats:
     """Return R of the weighted matrix's QR decomposition, a block of rows at a time."""
-    result = np.zeros((0, matrix.shape[1]))
+    result: Any = np.zeros((0, matrix.shape[1]))
     for start in range(0, len(matrix), _BLOCK):
         block = matrix[start : start + _BLOCK]
         if weights is not None:

@@ -65,12 +65,17 @@ class Regression:
         exposure, matrix = counts[:, self._exposed], self._white[self._exposed]
         totals = counts[:, self._events] @ self._white[self._events]
         seen = np.add.reduceat(counts[:, self._witnesses], self._witness_starts, axis=1)
-        regular = (seen > 0).all(axis=1)
+        regular = seen.min(axis=1) > 0
         settled = self._fixed_steps(matrix, exposure, totals, white, regular)
         slow = np.flatnonzero(regular & ~settled)
         if len(slow):
             white[slow], settled[slow] = newton(
-                self.problem.family, matrix, exposure[slow], totals[slow], self._start, _NEWTON_STEPS
+                self.problem.family,
+                matrix,
+                exposure[slow],
+                totals[slow],
+                self._start,
+                _NEWTON_STEPS,
             )
         white[~settled] = self._start
         return white, settled

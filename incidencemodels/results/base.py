@@ -76,7 +76,11 @@ class Inference:
             for row in self.rows
         ]
         if wanted is not None:
-            warn(*self.substitutions([x if x.kind != wanted else x._replace(reason="") for x in limits]))
+            warn(
+                *self.substitutions(
+                    [x if x.kind != wanted else x._replace(reason="") for x in limits]
+                )
+            )
         return limits
 
     def substitutions(self, limits: Sequence[Interval]) -> list[str]:
@@ -100,7 +104,11 @@ class Inference:
 
 def check_interval(alpha: float, wanted: str | None, method: str) -> None:
     significance(alpha)
-    if wanted is not None and choice("interval", wanted, INTERVALS) == "percentile" and method == "delta":
+    if (
+        wanted is not None
+        and choice("interval", wanted, INTERVALS) == "percentile"
+        and method == "delta"
+    ):
         raise IncidenceError(
             'interval="percentile" needs bootstrap replicates. Add method="parametric".'
         )
@@ -146,11 +154,12 @@ class Bootstrap:
     conf_int = confint
 
     def __repr__(self) -> str:
-        return f"<Bootstrap: {len(self.replicates):,} {self.method} replicates, {self.n_failed} failed>"
+        size = len(self.replicates)
+        return f"<Bootstrap: {size:,} {self.method} replicates, {self.n_failed} failed>"
 
 
 class Results:
-    """Estimates with their uncertainty. Rates are per person-year, except in summaries and plots."""
+    """Estimates with their uncertainty. Rates are per person-year outside summaries and plots."""
 
     def __init__(self, estimate: Estimate, rows: Sequence[Row], report: Report) -> None:
         self._estimate, self._rows = estimate, rows
@@ -265,7 +274,9 @@ class Results:
         choice("method", method, BOOTSTRAPS)
         size = whole("n_boot", n_boot, at_least=2, at_most=MOST_RESAMPLES)
         values = self._estimate.values
-        draws = self._estimate.replicates(method, size, seed_sequence(seed), Runner(n_jobs, progress))
+        draws = self._estimate.replicates(
+            method, size, seed_sequence(seed), Runner(n_jobs, progress)
+        )
         draws[:, ~np.isfinite(values)] = np.nan
         usable = (~np.isnan(draws)).sum(axis=0) > 1
         if not usable.any() or (np.isfinite(values) & ~usable)[self._rows[0].rule.column]:
@@ -275,13 +286,17 @@ class Results:
         errors = np.full(len(values), np.nan)
         errors[usable] = np.nanstd(draws[:, usable], axis=0, ddof=1)
         expected = [r.rule.column for r in self._rows if r.unit != RATIO]
-        failed = int(np.isnan(draws[:, expected][:, np.isfinite(values[expected])]).any(axis=1).sum())
+        failed = int(
+            np.isnan(draws[:, expected][:, np.isfinite(values[expected])]).any(axis=1).sum()
+        )
         warnings = [
             f"{failed:,} of {size:,} replicates could not be fitted (a rare level, a small group "
             "or an unusable assay draw) and are left out, which may narrow the interval."
         ] * bool(failed)
         warn(*warnings)
-        return Bootstrap(Inference(self._rows, Spread(values, errors, draws), method, warnings), failed)
+        return Bootstrap(
+            Inference(self._rows, Spread(values, errors, draws), method, warnings), failed
+        )
 
     def to_frame(
         self,
@@ -302,7 +317,9 @@ class Results:
             As in `confint`. The standard errors are the method's own.
         """
         check_interval(alpha, interval, method)
-        return self._inference(method, n_boot, seed, Runner(n_jobs, progress)).frame(alpha, interval)
+        return self._inference(method, n_boot, seed, Runner(n_jobs, progress)).frame(
+            alpha, interval
+        )
 
     def summary(
         self,
@@ -329,13 +346,19 @@ class Results:
         """
         check_interval(alpha, interval, method)
         inference = self._inference(method, n_boot, seed, Runner(n_jobs, progress))
-        limits, spread, report = inference.intervals(alpha, interval), inference.spread, self._report
+        limits, spread, report = (
+            inference.intervals(alpha, interval),
+            inference.spread,
+            self._report,
+        )
         lines = []
         for row, (lower, upper, kind, _) in zip(self._rows, limits, strict=True):
             numbers = (spread.values[row.rule.column], spread.errors[row.rule.column], lower, upper)
             label = f"{row.label}{' (%)' * (row.unit == PERCENT)}"
             lines.append([label, *(figure(row.scale * x) for x in numbers), kind])
-        grid = Grid(["", "estimate", "std err", *limit_headings(alpha), "interval"], lines, left=[5])
+        grid = Grid(
+            ["", "estimate", "std err", *limit_headings(alpha), "interval"], lines, left=[5]
+        )
         how = "delta method"
         if method != "delta":
             how = f"{method} bootstrap, {int(n_boot):,} resamples"
@@ -390,7 +413,9 @@ class Results:
         for row in self._rows:
             if row.label == label:
                 return row
-        raise IncidenceError(f"There is no {label!r} here. Choose from {listing(self.params.index)}.")
+        raise IncidenceError(
+            f"There is no {label!r} here. Choose from {listing(self.params.index)}."
+        )
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{label}={value:.4g}" for label, value in self.params.iloc[:6].items())

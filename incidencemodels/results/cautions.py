@@ -41,7 +41,10 @@ def about_rates(rows: Sequence[Row], values: Floats) -> list[str]:
 
 def about_survey(analysis: Analysis) -> list[str]:
     cells = analysis.cells
-    tested, recent = cells.people[cells.are(TESTED)].sum(), cells.people[cells.status == Status.RECENT].sum()
+    tested, recent = (
+        cells.people[cells.are(TESTED)].sum(),
+        cells.people[cells.status == Status.RECENT].sum(),
+    )
     if tested >= 20 and recent > tested / 2:
         return [
             f"{recent:,.0f} of the {tested:,.0f} people tested are recent, which is implausible. "
@@ -52,13 +55,18 @@ def about_survey(analysis: Analysis) -> list[str]:
 
 def about_options(analysis: Analysis) -> list[str]:
     options = analysis.options
-    idle = analysis.sample.target == "none" and (options.trim or options.weighting not in (None, "logit"))
+    idle = analysis.sample.target == "none" and (
+        options.trim or options.weighting not in (None, "logit")
+    )
     return ["weighting= and trim= do nothing without a target. Pass target=."] * bool(idle)
 
 
 def about_design(sample: Sample) -> list[str]:
     design = sample.design
-    if isinstance(design, (Clusters, Replicates)) and design.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM:
+    if (
+        isinstance(design, (Clusters, Replicates))
+        and design.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM
+    ):
         return [
             f"The design has only {design.degrees_of_freedom} degrees of freedom, so the "
             "intervals, which use normal quantiles, are too narrow."
@@ -77,8 +85,8 @@ def about_weights(analysis: Analysis) -> list[str]:
         warnings.append(
             f"The weights are very uneven: the effective sample size (ESS) is "
             f"{groups.effective_sizes[2]:,.0f} of {cells.people[eligible].sum():,.0f} HIV-negative "
-            "people, and the interval may be too narrow. Look at plot_overlap(); consider a "
-            "simpler formula, a narrower target or trim=."
+            "people, and a log or Wald interval may be too narrow. Look at plot_overlap(); "
+            "consider a simpler formula, a narrower target or trim=."
         )
     left = {name: groups.standardised_differences(x)[1] for name, _, x in groups.columns()}
     unbalanced = [f"{name} ({smd:.2f})" for name, smd in left.items() if abs(smd) > SMD_LIMIT]
@@ -111,7 +119,7 @@ def _ranges(analysis: Analysis, groups: Groups) -> Iterator[str]:
             yield (
                 f"Poor overlap: {name!r} runs from {first:g} to {last:g} in the target, well "
                 f"outside the range of the survey's HIV-negative people ({low:g} to {high:g}). "
-                "The weights cannot represent those people: check the units, or restrict the target."
+                "No weight can stand for those people: check the units, or restrict the target."
             )
         outside = after[(in_survey < first) | (in_survey > last)].sum()
         if outside > 0.2 + 6 / groups.effective_sizes[0]:

@@ -17,8 +17,8 @@ class ContrastResults(Results):
     """Two incidences compared, labelled ``difference`` (a - b) and ``ratio`` (a / b).
 
     Returned by ``by(...).contrast`` and `compare`; not made directly. The difference gets a
-    Wald interval and the ratio a log one. Where a group has no recent case, both are
-    recovered from the groups' gamma limits (the MOVER method).
+    Wald interval and the ratio a log one. Where a group has no recent case, or with
+    ``interval="gamma"``, both are recovered from the groups' gamma limits (the MOVER method).
     """
 
     _axis_label = f"Difference {RATE}"

@@ -35,7 +35,9 @@ def count_people(analysis: Analysis, dropped: int = 0) -> pd.Series:
     unknown = ["target"] * sample.target_is_fixed
     if isinstance(sample.design, Proportions) and sample.design.people is None:
         unknown = list(kinds)
-    series = pd.Series({**counts, "dropped": dropped, **dict.fromkeys(unknown, np.nan)}, name="people")
+    series = pd.Series(
+        {**counts, "dropped": dropped, **dict.fromkeys(unknown, np.nan)}, name="people"
+    )
     return series.astype("Int64" if unknown else "int64")
 
 
@@ -52,7 +54,9 @@ def describe_fit(study: Study, analysis: Analysis, warnings: list[str]) -> Repor
             ("Recency", f"{counts['tested']:,} tested, {counts['recent']:,} recent"),
         ]
     if study.dropped:
-        facts.append(("Dropped", f"{counted(study.dropped, 'person', 'people')} with missing values"))
+        facts.append(
+            ("Dropped", f"{counted(study.dropped, 'person', 'people')} with missing values")
+        )
     if sample.design is not None:
         facts.append(("Design", sample.design.description))
     method = analysis.options.method(sample)
@@ -69,7 +73,9 @@ def describe_fit(study: Study, analysis: Analysis, warnings: list[str]) -> Repor
     notes = [*analysis.fitted.notes, *dict.fromkeys(r for assay in assays for r in remarks(assay))]
     if sample.subtype_method == "pooled":
         notes.append("Pooling the subtypes' assays is biased. It is offered for comparison only.")
-    delta_notes = ["The delta method holds the classifier's weights fixed; a bootstrap refits them."]
+    delta_notes = [
+        "The delta method holds the classifier's weights fixed; a bootstrap refits them."
+    ]
     title = "HIV incidence from a cross-sectional survey"
     return Report(title, facts, notes, warnings, delta_notes * (method == "classifier"))
 
@@ -89,7 +95,9 @@ def _population(study: Study, analysis: Analysis, counts: pd.Series) -> str:
 
 def _weighting(analysis: Analysis, method: str, counts: pd.Series) -> str:
     options = analysis.options
-    quantity = "probability of enrolment" if analysis.sample.target == "internal" else "odds of the target"
+    quantity = (
+        "probability of enrolment" if analysis.sample.target == "internal" else "odds of the target"
+    )
     text = {
         "logit": f"logistic {quantity}",
         "entropy": "entropy balancing",

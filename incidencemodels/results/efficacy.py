@@ -28,6 +28,8 @@ from .base import PERCENT, RATIO, Report, Results, Row
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FEW_EVENTS = 5
+
 
 class EfficacyResults(Results):
     """A trial's incidence against the counterfactual placebo's.
@@ -35,7 +37,8 @@ class EfficacyResults(Results):
     Returned by ``results.efficacy``; not made directly. The labels are ``efficacy``,
     ``rate_ratio``, ``trial_incidence`` (each with ``[arm]`` if there are arms) and
     ``placebo_incidence``. Intervals are built on the log rate ratio, or on the profile
-    likelihood where the trial or a replicate has no infection.
+    likelihood where the trial or a replicate has no infection. With few infections,
+    ``interval="gamma"`` is safer: it combines the two rates' gamma limits (the MOVER method).
     """
 
     _axis_label = "Efficacy (%)"
@@ -46,7 +49,7 @@ class EfficacyResults(Results):
         if not analysis.estimate.values[0] > 0:
             raise IncidenceError(
                 "Efficacy needs a placebo incidence above 0, and the estimate is "
-                f"{analysis.estimate.values[0]:.3g}. Report the two incidences with their intervals."
+                f"{analysis.estimate.values[0]:.3g}. Report each incidence with its interval."
             )
         self._arms, sources, totals, cases = _trial(study, analysis, events, time, arm)
         count = len(self._arms)
@@ -55,13 +58,19 @@ class EfficacyResults(Results):
         self._ratios = [RateRatio(count + k, trials[k], placebo) for k in range(count)]
         tags = ["" if name is None else f"[{name}]" for name in self._arms]
         rows = [
-            *(Row(f"efficacy{t}", OneMinus(k, self._ratios[k]), PERCENT) for k, t in enumerate(tags)),
+            *(
+                Row(f"efficacy{t}", OneMinus(k, self._ratios[k]), PERCENT)
+                for k, t in enumerate(tags)
+            ),
             *(Row(f"rate_ratio{t}", self._ratios[k], RATIO) for k, t in enumerate(tags)),
             *(Row(f"trial_incidence{t}", trials[k]) for k, t in enumerate(tags)),
             Row("placebo_incidence", placebo),
         ]
         facts = [
-            (f"Trial{t}", f"{counted(totals[k], 'infection')} in {totals[count + k]:,.1f} person-years")
+            (
+                f"Trial{t}",
+                f"{counted(totals[k], 'infection')} in {totals[count + k]:,.1f} person-years",
+            )
             for k, t in enumerate(tags)
         ]
         notes = [
@@ -71,16 +80,26 @@ class EfficacyResults(Results):
             f"{counted(study.dropped_from_target, 'participant')} dropped for missing values "
             "add no events or follow-up to the efficacy."
         ] * bool(study.dropped_from_target and isinstance(events, str))
+        few = [
+            f"trial{t}"
+            for t, arm in zip(tags, cases, strict=True)
+            if arm.effective + 1e-9 < _FEW_EVENTS
+        ]
+        warnings = lost + [
+            f"The {' and the '.join(few)} had fewer than {_FEW_EVENTS} infections, where the "
+            "default interval can cover less than it claims (about 90% for 95%). "
+            'interval="gamma" is more cautious.'
+        ] * bool(few)
         report = replace(
             report,
             title="Efficacy against a counterfactual placebo",
             facts=[*facts, *report.facts],
             notes=[*notes, *report.notes],
-            warnings=[*report.warnings, *lost],
+            warnings=[*report.warnings, *warnings],
         )
         formula = Efficacy(analysis.estimator, count)
         super().__init__(Estimate(sources, formula, analysis.estimator.assays), rows, report)
-        warn(*lost)
+        warn(*warnings)
 
     def pvalue(
         self,

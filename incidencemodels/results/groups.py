@@ -16,6 +16,7 @@ from ..inference.analysis import Analysis
 from ..inference.estimate import Estimate, Formula, Stacked
 from ..inference.intervals import Cases, Rate
 from ..inference.sampled import SampledTotals
+from ..inference.totals import Tally
 from ..reporting.summary import Grid
 from . import cautions
 from .base import Report, Results, Row
@@ -38,17 +39,22 @@ class GroupResults(Results):
     def __init__(self, study: Study, whole: Analysis, column: Hashable, report: Report) -> None:
         codes, levels, warnings = _levels(study, whole, column)
         parts: list[tuple[slice, Formula, int] | None] = []
-        tallies, self._cases, counts = [], [], {}
+        tallies: list[Tally] = []
+        self._cases, counts = [], {}
         for code, level in enumerate(levels):
             try:
-                group = Analysis.fit(whole.sample, whole.estimator.assays, whole.options, codes == code)
+                group = Analysis.fit(
+                    whole.sample, whole.estimator.assays, whole.options, codes == code
+                )
             except IncidenceError as error:
                 warnings.append(f"No estimate for {column} = {level!r}. Within it: {error}")
                 parts.append(None)
                 self._cases.append(Cases(0, 0, 0))
                 continue
             width = len(group.tally.totals)
-            parts.append((slice(len(tallies) * width, (len(tallies) + 1) * width), group.estimator, 0))
+            parts.append(
+                (slice(len(tallies) * width, (len(tallies) + 1) * width), group.estimator, 0)
+            )
             tallies.append(group.tally)
             self._cases.append(group.cases()[0])
             counts[level] = count_people(group).drop("dropped")
@@ -57,7 +63,9 @@ class GroupResults(Results):
             raise IncidenceError(f"No level of {column!r} can be estimated. {warnings[-1]}")
 
         self._parts = parts
-        estimate = Estimate([SampledTotals(whole.sample, tallies)], Stacked(parts), whole.estimator.assays)
+        estimate = Estimate(
+            [SampledTotals(whole.sample, tallies)], Stacked(parts), whole.estimator.assays
+        )
         rows = [Row(level, Rate(code, self._cases[code])) for code, level in enumerate(levels)]
         warnings += cautions.about_rates(rows, estimate.values)
         self.counts = pd.DataFrame(list(counts.values()), list(counts))
@@ -92,7 +100,9 @@ class GroupResults(Results):
                 f"A contrast needs two different groups with estimates, not {listing([a, b])}."
             )
         pair = replace(self._estimate, formula=Stacked([self._parts[code] for code in codes]))
-        return ContrastResults(pair, [self._cases[c] for c in codes], [str(a), str(b)], self._report)
+        return ContrastResults(
+            pair, [self._cases[c] for c in codes], [str(a), str(b)], self._report
+        )
 
 
 def _levels(study: Study, whole: Analysis, column: Hashable) -> tuple[np.ndarray, list, list[str]]:

@@ -124,7 +124,9 @@ class IncidenceResults(Results):
     def diagnostics(self) -> Diagnostics:
         """Return the balance table, the effective sample size and the spread of the weights."""
         if not self._study.tables:
-            raise IncidenceError("Counts and proportions have no weights to check. Use from_formula.")
+            raise IncidenceError(
+                "Counts and proportions have no weights to check. Use from_formula."
+            )
         return Diagnostics(self._analysis, self._cases[0].effective, self._weight_warnings)
 
     def efficacy(self, events: Any, time: Any, *, arm: Hashable | None = None) -> EfficacyResults:
@@ -146,8 +148,8 @@ class IncidenceResults(Results):
         Examples
         --------
         >>> res = IncidenceModel.from_counts(n=5000, positive=1000, recent=70, assay=Assay(200))
-        >>> res.efficacy(0, 1939).confint().loc["efficacy"].round(3).tolist()
-        [0.969, 1.0]
+        >>> round(float(res.efficacy(16, 2000).params["efficacy"]), 2)
+        0.75
         """
         return EfficacyResults(self._study, self._analysis, events, time, arm, self._report)
 
@@ -197,7 +199,12 @@ class IncidenceResults(Results):
         return table
 
     def assay_sensitivity(
-        self, mdri: Any = None, frr: Any = None, *, subtype: Hashable | None = None, alpha: float = 0.05
+        self,
+        mdri: Any = None,
+        frr: Any = None,
+        *,
+        subtype: Hashable | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Tabulate the incidence under other values of the MDRI and FRR.
 

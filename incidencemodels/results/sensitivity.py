@@ -40,7 +40,9 @@ def evalue(ratio: Floats) -> Floats:
 
 
 def bias_grid(rate_ratio: Any, survey: Any, target: Any) -> pd.DataFrame:
-    axes = {"rate_ratio": [number("rate_ratio", x, above=0) for x in _grid("rate_ratio", rate_ratio)]}
+    axes = {
+        "rate_ratio": [number("rate_ratio", x, above=0) for x in _grid("rate_ratio", rate_ratio)]
+    }
     for name, values in (("survey_prevalence", survey), ("target_prevalence", target)):
         axes[name] = [proportion(name, x, zero=True, one=True) for x in _grid(name, values)]
     table = pd.DataFrame(product(*axes.values()), columns=list(axes))
@@ -58,7 +60,9 @@ def vary_assay(
     mdris = _grid("mdri", base.mdri * np.array([0.8, 0.9, 1, 1.1, 1.2]) if mdri is None else mdri)
     for days, rate in product(mdris, _grid("frr", base.frr if frr is None else frr)):
         other = Assay(days, rate, cutoff=base.cutoff, mdri_se=base.mdri_se, frr_se=base.frr_se)
-        swapped = [other if subtype in (None, s) else a for s, a in zip(subtypes, assays, strict=True)]
+        swapped = [
+            other if subtype in (None, s) else a for s, a in zip(subtypes, assays, strict=True)
+        ]
         rows.append([other.mdri, other.frr, *_headline(analysis.with_assays(swapped), alpha)])
     return pd.DataFrame(rows, columns=["mdri", "frr", *_RESULT])
 
@@ -71,7 +75,9 @@ def leave_one_out(analysis: Analysis, alpha: float) -> pd.DataFrame:
     for term in matrix.terms:
         fewer = matrix.without(term)
         options = analysis.options if fewer.terms else replace(analysis.options, weighting=None)
-        refit = Analysis.fit(replace(analysis.sample, covariates=fewer), analysis.estimator.assays, options)
+        refit = Analysis.fit(
+            replace(analysis.sample, covariates=fewer), analysis.estimator.assays, options
+        )
         rows[term.name] = _headline(refit, alpha)
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), _RESULT)
     return table.assign(bias_factor=analysis.estimate.values[0] / table["incidence"])
@@ -106,7 +112,9 @@ def plot_contours(
     if np.ptp(estimate) > 0:
         from matplotlib.ticker import MaxNLocator
 
-        levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*np.quantile(estimate, [0.03, 0.97]))
+        levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(
+            *np.quantile(estimate, [0.03, 0.97])
+        )
         levels = [x for x in levels if estimate.min() < x < estimate.max() and x != threshold]
         lines = ax.contour(
             100 * target, ratio, estimate, levels, colors=GREY, linewidths=0.7, linestyles="-"
@@ -117,7 +125,15 @@ def plot_contours(
     for name, surfaces, colour, style in boundaries:
         crossing = [s for s in surfaces if threshold is not None and s.min() < threshold < s.max()]
         for surface in crossing:
-            ax.contour(100 * target, ratio, surface, [threshold], colors=colour, linewidths=2, linestyles=style)
+            ax.contour(
+                100 * target,
+                ratio,
+                surface,
+                [threshold],
+                colors=colour,
+                linewidths=2,
+                linestyles=style,
+            )
         if threshold is not None:
             verb = "reaches" if crossing else "never reaches"
             label = f"{name} {verb} {threshold:.3g}"

@@ -41,7 +41,9 @@ def plot_weights(analysis: Analysis, ax: Axes | None) -> Axes:
     edges = np.linspace(0, max(2, weights.max() * 1.02), 41).tolist()
     ess = Groups(analysis).effective_sizes[2]
     label = f"Effective sample size {ess:,.0f} of {people.sum():,.0f}"
-    ax.hist(weights, edges, weights=people, color=BLUE, edgecolor="white", linewidth=0.4, label=label)
+    ax.hist(
+        weights, edges, weights=people, color=BLUE, edgecolor="white", linewidth=0.4, label=label
+    )
     ax.axvline(1, color=GREY, linestyle="--", linewidth=1, label="Mean")
     ax.plot(weights.max(), 0, "^", color=ORANGE, clip_on=False, zorder=3, label="Largest")
     ax.set(xlim=(0, edges[-1]), xlabel="Weight", ylabel="HIV-negative people")
@@ -57,11 +59,15 @@ def plot_overlap(analysis: Analysis, ax: Axes | None) -> Axes:
     # Weights far below the rest would squeeze everybody else into one bar.
     values = np.maximum(weights[shown], min(weights.max() / 1e3, 0.01))
     edges = np.geomspace(values.min() / 1.1, values.max() * 1.1, 25)
-    target, before, after = (100 * np.histogram(values, edges, weights=s[shown])[0] for s in groups.shares)
+    target, before, after = (
+        100 * np.histogram(values, edges, weights=s[shown])[0] for s in groups.shares
+    )
     ax = styled_axes(ax)
     if analysis.sample.target != "margins":
         ax.stairs(target, edges, fill=True, color="0.82", label="Target")
-    ax.stairs(before, edges, color=ORANGE, linestyle="--", linewidth=1.5, label="Survey, unweighted")
+    ax.stairs(
+        before, edges, color=ORANGE, linestyle="--", linewidth=1.5, label="Survey, unweighted"
+    )
     ax.stairs(after, edges, color=BLUE, linewidth=1.5, label="Survey, weighted")
     ax.set_xscale("log")
     span = edges[-1] / edges[0]
@@ -71,7 +77,9 @@ def plot_overlap(analysis: Analysis, ax: Axes | None) -> Axes:
     ax.xaxis.set_minor_formatter(NullFormatter())
     excluded = groups.shares[1] @ (weights == 0)
     label = "Weight that a person's covariates give (log scale)"
-    ax.set_xlabel(label + f"\nNot shown: {excluded:.0%} of the survey, with weight 0" * bool(excluded))
+    ax.set_xlabel(
+        label + f"\nNot shown: {excluded:.0%} of the survey, with weight 0" * bool(excluded)
+    )
     ax.set_ylabel("Share of HIV-negative people (%)")
     legend_above(ax)
     return ax

@@ -184,7 +184,9 @@ class Scenario:
             Further people, each with one result from well after the cutoff.
         """
         rng = np.random.default_rng(seed_sequence(seed))
-        early = np.sort(np.arange(whole("results", results)) % whole("subjects", subjects, at_least=1))
+        early = np.sort(
+            np.arange(whole("results", results)) % whole("subjects", subjects, at_least=1)
+        )
         who = np.concatenate([early, subjects + np.arange(whole("long_term", long_term))])
         studies = []
         for index, (subtype, curve) in enumerate(self._curves.items()):
@@ -299,7 +301,7 @@ def _checked_cells(scenario: Scenario) -> pd.DataFrame:
         )
     if (cells["incidence"] * (1 - scenario.efficacy) * scenario.years).max() > 1:
         raise IncidenceError("Some cells would have a risk above 1 in the trial. Shorten years.")
-    if isinstance(scenario.curves, Mapping):
-        if lacking := set(table.column("subtype")) - set(scenario.curves):
-            raise IncidenceError(f"curves has none for subtype {listing(lacking)}. Add one.")
+    curves = scenario.curves
+    if isinstance(curves, Mapping) and (lacking := set(table.column("subtype")) - set(curves)):
+        raise IncidenceError(f"curves has none for subtype {listing(lacking)}. Add one.")
     return cells

@@ -174,7 +174,9 @@ def large_sample_limit(scenario: Scenario, analysis: Analysis | None = None) -> 
     scale = 1e10 / scenario.n_survey  # large enough that whole counts lose nothing
     people = cells.drop(columns="tested")
     survey = pd.concat(
-        people.assign(hiv=h, recent=r, enrolled=e, _count=(share * scenario.n_survey * scale).round())
+        people.assign(
+            hiv=h, recent=r, enrolled=e, _count=(share * scenario.n_survey * scale).round()
+        )
         for h, r, e, share in kinds
     )
     target = None
@@ -208,7 +210,10 @@ def _fit(
         terms += [f"`{name}`" for name in scenario.covariates]
         keywords["target"] = "enrolled" if target is None else target
     if analysis.target == "margins":
-        names = [*scenario.covariates, *["subtype"] * (keywords.get("subtype_method") == "stratified")]
+        names = [
+            *scenario.covariates,
+            *["subtype"] * (keywords.get("subtype_method") == "stratified"),
+        ]
         keywords["target"] = _baseline_table(_participants(survey, target), names)
     formula = analysis.formula or f"hiv + recent ~ {' + '.join(terms)}"
     return IncidenceModel.from_formula(formula, survey, **{**keywords, **analysis.options})
@@ -252,12 +257,22 @@ class _Run:
                 try:
                     assays = assays or scenario.draw_assays(seeds[2])
                     fitted = fitted or _fit(scenario, analysis, survey, target, assays)
-                    results = fitted if quantity == "incidence" else _efficacy(fitted, analysis, survey, target)
+                    results = (
+                        fitted
+                        if quantity == "incidence"
+                        else _efficacy(fitted, analysis, survey, target)
+                    )
                     outcomes = [self._measure(results, method, seeds[3]) for method in self.methods]
                 except IncidenceError as error:
                     outcomes = [_failure(error)] * len(self.methods)
                 rows += [
-                    {"run": run, "analysis": name, "quantity": quantity, "method": method, **outcome}
+                    {
+                        "run": run,
+                        "analysis": name,
+                        "quantity": quantity,
+                        "method": method,
+                        **outcome,
+                    }
                     for method, outcome in zip(self.methods, outcomes, strict=True)
                 ]
         return rows

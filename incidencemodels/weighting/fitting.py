@@ -12,7 +12,7 @@ from .._arguments import choice, number, seed_sequence, whole
 from .._messages import counted
 from ..data.sample import NEGATIVE, POSITIVE, SURVEY, TARGET, Cells, Sample
 from ..exceptions import IncidenceError
-from ..numerics.arrays import Bools, Ints
+from ..numerics.arrays import Bools, Floats, Ints
 from .block import Block, Weights
 from .classifier import ClassifierWeights
 from .entropy import EntropyWeights
@@ -37,7 +37,9 @@ class Options:
             choice("weighting", self.weighting, ("logit", "entropy"))
         elif self.weighting is not None:
             needed = ("fit", "predict_proba", "get_params")
-            if isinstance(self.weighting, type) or not all(hasattr(self.weighting, n) for n in needed):
+            if isinstance(self.weighting, type) or not all(
+                hasattr(self.weighting, n) for n in needed
+            ):
                 raise IncidenceError(
                     "weighting must be 'logit', 'entropy' or an instance of a scikit-learn "
                     f"classifier with predict_proba, not {self.weighting!r}."
@@ -86,12 +88,12 @@ class _Excluded:
     """The weights of a subtype that the target lacks."""
 
     def __init__(self, size: int) -> None:
-        self.values = np.zeros(size)
+        self.values: Floats = np.zeros(size)
 
-    def refit(self, counts: Any) -> Any:
+    def refit(self, counts: Floats) -> Floats:
         return np.zeros_like(counts)
 
-    def pullback(self, gradient: Any) -> Any:
+    def pullback(self, gradient: Floats) -> Floats:
         return np.zeros_like(gradient)
 
 

@@ -38,11 +38,15 @@ class LogitWeights:
         self.values = self._weights(self.regression.predictor.copy()[None], counts[None])[0]
 
     def refit(self, counts: Floats) -> Floats:
-        _, predictors = self.regression.refit(counts if self._scale is None else counts * self._scale)
+        _, predictors = self.regression.refit(
+            counts if self._scale is None else counts * self._scale
+        )
         return self._weights(predictors, counts)
 
     def pullback(self, gradient: Floats) -> Floats:
-        result = self.regression.pullback(gradient * (1 - self.values) if self._internal else gradient)
+        result = self.regression.pullback(
+            gradient * (1 - self.values) if self._internal else gradient
+        )
         return result if self._scale is None else result * self._scale
 
     def _weights(self, predictors: Floats, counts: Floats) -> Floats:
