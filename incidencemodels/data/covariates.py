@@ -30,7 +30,7 @@ def read_covariate(table: Table, column: Any, as_factor: bool = False) -> pd.Ser
     values = table.values(column)
     present = [value for value in values.recoded if value is not None]
     declared = isinstance(series.dtype, pd.CategoricalDtype)
-    if all(map(is_number, present)) and (not declared or _labels_removed(values)):
+    if _is_numeric(series, present, is_recoded=column in table.coding):
         return pd.Series(table.numbers(column))
     if not as_factor:
         _check_kind(table, column, values, declared)
@@ -62,9 +62,14 @@ def level_codes(series: pd.Series) -> tuple[Any, list[Any]]:
     return codes, [plain(level) for level in levels]
 
 
-def _labels_removed(values: Values) -> bool:
-    """Say whether the user's coding took the only text out of a labelled numeric column."""
-    return any(isinstance(value, str) for value in values.found)
+def _is_numeric(series: pd.Series, present: list[Any], is_recoded: bool) -> bool:
+    """Say whether a column holds numbers, perhaps once a coding has dealt with its text."""
+    if not all(map(_looks_numeric if is_recoded else is_number, present)):
+        return False
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        return True
+    # A Categorical is a factor, unless it is a numeric column with labels for a few values.
+    return len(set(map(_looks_numeric, series.cat.categories))) > 1
 
 
 def _ordered(levels: set[Any]) -> list[Any]:

@@ -187,7 +187,7 @@ def _groups(
     """Return a term's levels, if it and the terms within it give each level a parameter."""
     if not own or len(np.unique(values[:200, own[-1]])) > len(family):
         return None
-    codes, first = distinct_rows(values[:, column] for column in family)
+    codes, first = distinct_rows(values[:, column] for column in reversed(family))
     if len(first) > len(independent_columns(triangle(values[first][:, family]))):
         return None
     raw = [pd.factorize(variables[name])[0] for name in variables]
