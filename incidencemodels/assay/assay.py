@@ -238,6 +238,21 @@ def remarks(assay: Assay) -> list[str]:
     return [] if assay.mdri_se else ["An MDRI with no standard error is taken as exact."]
 
 
+def log_normal_warnings(assay: Assay) -> list[str]:
+    """Warn where draws come near FRR = MDRI / cutoff, at which the estimator divides by 0."""
+    spread = assay.frr_se / assay.frr if assay.frr else 0
+    if (
+        spread <= 1
+        and assay.frr * (np.exp(3 * spread) - 1) < (assay.mdri / assay.cutoff - assay.frr) / 2
+    ):
+        return []
+    return [
+        f"The FRR is so uncertain (relative SE {spread:.0%}) that its log-normal draws have a "
+        "very long tail: the interval is too wide, and varies with the seed. Prefer "
+        'method="delta" or, for a calibrated assay, "nonparametric".'
+    ]
+
+
 def draw(
     assay: Assay, method: str, size: int, seed: np.random.SeedSequence, runner: Runner
 ) -> tuple[Floats, Floats]:
@@ -253,11 +268,6 @@ def draw(
     for_mdri, for_frr = (np.random.default_rng(child_seed(seed, part)) for part in range(2))
     mdri = assay.mdri * np.exp(assay.mdri_se / assay.mdri * for_mdri.standard_normal(size))
     if assay.frr > 0:
-        if assay.frr_se > assay.frr:
-            warn(
-                "The FRR's SE exceeds the FRR, so its log-normal draws have a very long tail "
-                'and widen the interval. Prefer method="delta" for this assay.'
-            )
         log_ratio = assay.frr_se / assay.frr * for_frr.standard_normal(size)
         return mdri, assay.frr * np.exp(np.minimum(log_ratio, 300))
     if assay.frr_se == 0:

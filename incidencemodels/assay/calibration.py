@@ -22,7 +22,7 @@ from ..numerics.arrays import Bools, Floats, Ints
 from ..reporting.progress import Runner
 from .curve import Curve
 
-_CHUNK_SIZE = 2**15
+_CHUNK_SIZE = 15_000  # numbers in an array: small enough to be allocated without system calls
 
 
 @dataclass(frozen=True)

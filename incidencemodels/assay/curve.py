@@ -17,6 +17,7 @@ from ..numerics.arrays import Bools, Floats, Ints, triangle, whitening
 from ..numerics.gee import ClusteredBinomial, inverse_link
 
 _PANEL_DAYS = 4
+_LEAST_OVERLAP = 2  # Σ p (1 - p): about ten results on the slope, too few for a sandwich
 
 
 class TimeBasis:
@@ -117,13 +118,13 @@ class Curve:
         matrix, once = self._model.matrix, np.ones((1, self.subjects))
         with np.errstate(all="ignore"):
             (start,), (settled,) = self._model.fit(once, np.zeros(matrix.shape[1]), False)
-            slope = inverse_link(self.link, matrix @ start)[2]
-            separated = np.linalg.eigvalsh((matrix.T * slope) @ matrix)[0] < 1e-11
-            if self.exchangeable and not separated:
+            probability, complement, _ = inverse_link(self.link, matrix @ start)
+            if settled and probability @ complement < _LEAST_OVERLAP:
+                self.exchangeable = False  # a step leaves no residuals to correlate
+                return start, None
+            if settled and self.exchangeable:
                 (start,), (settled,) = self._model.fit(once, start, True)
-        if settled and separated and not self.exchangeable:
-            return start, None
-        if settled and not separated:
+        if settled:
             params, covariance = self._statsmodels_fit(start)
             moved = self._probability(matrix @ params) - self._probability(matrix @ start)
             if np.abs(moved).max() < 1e-4 and np.isfinite(covariance).all():

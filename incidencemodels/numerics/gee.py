@@ -9,7 +9,9 @@ import numpy as np
 from .arrays import Bools, Floats, Ints, weighted_grams
 
 _STEPS = 100
-_SMALLEST_GAIN = 1e-13
+# A fit stops once its last step gains less. Newton's next would gain about the square of it.
+_NEWTON_GAIN = 1e-8
+_GEE_GAIN = 1e-13
 _TINY = 1e-100
 
 
@@ -46,7 +48,7 @@ class ClusteredBinomial:
         for _ in range(_STEPS):
             step, gain = self._step(copies[active], coefficients[active], exchangeable)
             coefficients[active] += step
-            done = gain < _SMALLEST_GAIN
+            done = gain < (_GEE_GAIN if exchangeable else _NEWTON_GAIN)
             settled[active[done]] = True
             active = active[~done & np.isfinite(gain)]
             if not len(active):
@@ -59,38 +61,44 @@ class ClusteredBinomial:
         scaled = self.matrix.T * (slope / (probability * complement))
         scores = scaled * np.where(self.outcome, complement, -probability)
         by_cluster = np.array([np.bincount(self.cluster, row) for row in scores])
-        influence = np.linalg.solve((scaled * slope) @ self.matrix, by_cluster)
+        # A spline can run off to minus infinity where nobody is recent. That moves no probability.
+        influence = np.linalg.pinv((scaled * slope) @ self.matrix, 1e-11) @ by_cluster
         return influence @ influence.T
 
     def _step(self, copies: Floats, current: Floats, exchangeable: bool) -> tuple[Floats, Floats]:
-        counts, eta = copies[:, self.cluster], current @ self.matrix.T
-        probability, complement, slope = inverse_link(self.link, eta)
-        spread = np.sqrt(probability * complement)
-        residual = np.where(self.outcome, complement, -probability) / spread
-        slope /= spread
-        weighted = counts * slope
-        score = (weighted * residual) @ self.matrix
-        curvature = weighted * slope
-        if self.link == "cloglog" and not exchangeable:
-            # Newton's steps, because Fisher's can crawl when the link is not canonical.
-            hazard = slope * spread / complement
-            recent = hazard * complement / probability * (hazard / probability - 1)
-            curvature = counts * np.where(self.outcome, np.maximum(recent, 0), hazard)
-        information = weighted_grams(self.matrix, curvature)
+        """Return each fit's next step, and the gain that the step promises."""
+        eta = current @ self.matrix.T
         if exchangeable:
-            self._decorrelate(copies, residual, slope, score, information)
-        information += 1e-14 * np.eye(self.matrix.shape[1])
+            score, information = self._exchangeable_equations(copies, eta)
+        else:
+            counts = copies[:, self.cluster]
+            slope, curvature = self._derivatives(eta)
+            slope *= counts
+            curvature *= counts
+            score, information = slope @ self.matrix, weighted_grams(self.matrix, curvature)
+        ridge = 1e-14 * np.abs(np.trace(information, axis1=1, axis2=2)) + _TINY
+        information += ridge[:, None, None] * np.eye(self.matrix.shape[1])
         step = np.linalg.solve(information, score[:, :, None])[:, :, 0]
         gain = np.abs((step * score).sum(axis=1))
         if not exchangeable:
-            before = np.where(self.outcome, probability, complement)
-            self._shorten(step, eta, counts, before, np.flatnonzero(gain > 1e-7))
+            self._shorten(step, eta, counts)
         return step, gain
 
-    def _decorrelate(
-        self, copies: Floats, residual: Floats, slope: Floats, score: Floats, information: Floats
-    ) -> None:
-        """Apply the inverse exchangeable correlation, estimated by moments as in statsmodels."""
+    def _derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Return each row's first derivative of the log-likelihood, and minus its second."""
+        probability, complement, slope = inverse_link(self.link, eta)
+        if self.link == "logit":
+            return self.outcome - probability, slope
+        hazard, ratio = slope / complement, slope / probability
+        bend = np.maximum(ratio * (hazard / probability - 1), 0)
+        return np.where(self.outcome, ratio, -hazard), np.where(self.outcome, bend, hazard)
+
+    def _exchangeable_equations(self, copies: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """Return the GEE's score and information, with statsmodels' moment correlation."""
+        probability, complement, slope = inverse_link(self.link, eta)
+        spread = np.sqrt(probability * complement)
+        residual, slope = np.where(self.outcome, complement, -probability) / spread, slope / spread
+        weighted = copies[:, self.cluster] * slope
         sizes, width = np.bincount(self.cluster), self.matrix.shape[1]
         starts = np.cumsum(sizes) - sizes
         sums = np.add.reduceat(residual, starts, axis=1)
@@ -101,18 +109,24 @@ class ClusteredBinomial:
         shrink = copies * rho / (1 + (sizes - 1) * rho)
         slopes = np.add.reduceat(slope[:, :, None] * self.matrix, starts, axis=1)
         shrunk = (slopes * shrink[:, :, None]).transpose(0, 2, 1)
-        score -= (shrunk @ sums[:, :, None])[:, :, 0]
-        information -= shrunk @ slopes
+        score = (weighted * residual) @ self.matrix - (shrunk @ sums[:, :, None])[:, :, 0]
+        return score, weighted_grams(self.matrix, weighted * slope) - shrunk @ slopes
 
-    def _shorten(
-        self, step: Floats, eta: Floats, counts: Floats, before: Floats, risky: Ints
-    ) -> None:
+    def _shorten(self, step: Floats, eta: Floats, counts: Floats) -> None:
         """Halve steps in place until they do not lower the likelihood."""
+        change = step @ self.matrix.T
+        # Only a long move of a row that does not end up well fitted can overshoot.
+        poorly_fitted = (eta + change) * np.where(self.outcome, 1.0, -1.0) < 8
+        risky = np.flatnonzero(((np.abs(change) > 1) & poorly_fitted).any(axis=1))
+        before = self._log_likelihood(eta[risky], counts[risky])
         for _ in range(50):
+            worse = self._log_likelihood(eta[risky] + change[risky], counts[risky]) < before
+            risky, before = risky[worse], before[worse]
             if not len(risky):
                 break
-            trial = eta[risky] + step[risky] @ self.matrix.T
-            probability, complement, _slope = inverse_link(self.link, trial)
-            ratio = np.where(self.outcome, probability, complement) / before[risky]
-            risky = risky[(counts[risky] * np.log(ratio + _TINY)).sum(axis=1) < 0]
             step[risky] /= 2
+            change[risky] /= 2
+
+    def _log_likelihood(self, eta: Floats, counts: Floats) -> Floats:
+        probability, complement, _ = inverse_link(self.link, eta)
+        return (counts * np.log(np.where(self.outcome, probability, complement))).sum(axis=1)

@@ -75,7 +75,8 @@ def solve(problem: Problem, counts: Floats, start: Floats | None = None) -> Limi
         rows = exposure > 0
         if not rows.any():
             side[side == 0] = -1
-            return Limit(side, np.arange(0), np.zeros(matrix.shape[1]), not events.any())
+            unmatched = _has_unmatched_event(problem, counts, side)
+            return Limit(side, np.arange(0), np.zeros(matrix.shape[1]), not unmatched)
         factor = triangle(matrix, exposure / exposure.sum())
         columns = independent_columns(factor)
         basis = whitening(factor, columns)
@@ -95,9 +96,14 @@ def solve(problem: Problem, counts: Floats, start: Floats | None = None) -> Limi
     side[(side == 0) & (events == 0) & _outside_span(matrix, factor, columns)] = -1
     residual = events - exposure * family.mean(white @ found[0])
     scale = np.sqrt(np.square(factor).sum(axis=0)) * events.sum()
-    set_aside = (counts > 0) & problem.event & ~problem.exposed & (side != 0)
-    converged = (np.abs(residual @ matrix) <= 1e-7 * scale).all() and not set_aside.any()
+    solved = (np.abs(residual @ matrix) <= 1e-7 * scale).all()
+    converged = solved and not _has_unmatched_event(problem, counts, side)
     return Limit(side, columns, basis @ found[0], bool(converged))
+
+
+def _has_unmatched_event(problem: Problem, counts: Floats, side: Ints) -> bool:
+    """Say whether an event was set aside that no exposed row can then account for."""
+    return bool(((counts > 0) & problem.event & ~problem.exposed & (side != 0)).any())
 
 
 def _drift(problem: Problem, white: Floats, rows: Bools, coefficients: Floats) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._arguments import Seed, choice, seed_sequence, significance, whole
 from .._messages import listing, warn
+from ..assay.assay import log_normal_warnings
 from ..exceptions import IncidenceError
 from ..inference.estimate import Estimate
 from ..inference.intervals import INTERVALS, Interval, Rule, Spread
@@ -293,6 +294,8 @@ class Results:
             f"{failed:,} of {size:,} replicates could not be fitted (a rare level, a small group "
             "or an unusable assay draw) and are left out, which may narrow the interval."
         ] * bool(failed)
+        for assay in dict.fromkeys(self._estimate.assays) if method == "parametric" else ():
+            warnings += log_normal_warnings(assay)
         warn(*warnings)
         return Bootstrap(
             Inference(self._rows, Spread(values, errors, draws), method, warnings), failed

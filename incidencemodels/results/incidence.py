@@ -269,7 +269,7 @@ class IncidenceResults(Results):
         ax : matplotlib.axes.Axes, optional
         threshold : float, optional
             The incidence, per person-year, at which the conclusion would change. Bold lines
-            show where the estimate and its limits reach it. By default, the unadjusted one.
+            show where the estimate and its nearer limit reach it. By default, the unadjusted one.
         survey_prevalence : float
             How common the factor is in the weighted survey.
         max_rate_ratio : float

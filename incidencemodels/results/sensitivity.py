@@ -121,23 +121,19 @@ def plot_contours(
         )
         ax.clabel(lines, fmt="%g", fontsize=8)
     ax.plot([], [], color=GREY, linewidth=0.7, label=f"Corrected {quantity}")
-    boundaries = [("Estimate", [estimate], BLUE, "-"), ("Interval", limits, ORANGE, "--")]
-    for name, surfaces, colour, style in boundaries:
-        crossing = [s for s in surfaces if threshold is not None and s.min() < threshold < s.max()]
-        for surface in crossing:
-            ax.contour(
-                100 * target,
-                ratio,
-                surface,
-                [threshold],
-                colors=colour,
-                linewidths=2,
-                linestyles=style,
-            )
-        if threshold is not None:
-            verb = "reaches" if crossing else "never reaches"
-            label = f"{name} {verb} {threshold:.3g}"
-            ax.plot([], [], style if crossing else " ", color=colour, linewidth=2, label=label)
+    if threshold is not None:
+        # The first row has a rate ratio of 1, so it holds the uncorrected limits.
+        nearer = min(limits, key=lambda limit: abs(limit[0, 0] - threshold))
+        for name, surface, colour, style in (
+            ("Estimate", estimate, BLUE, "-"),
+            ("Nearer limit", nearer, ORANGE, "--"),
+        ):
+            if surface.min() < threshold < surface.max():
+                look: dict[str, Any] = {"colors": colour, "linewidths": 2, "linestyles": style}
+                ax.contour(100 * target, ratio, surface, [threshold], **look)
+                ax.plot([], [], style, color=colour, lw=2, label=f"{name} reaches {threshold:.3g}")
+            else:
+                ax.plot([], [], " ", label=f"{name} never reaches {threshold:.3g}")
     ax.set(xlim=(0, 100), ylim=(1, strongest), ylabel="Rate ratio of the unmeasured factor")
     ax.set_xlabel(f"Its prevalence in the target (%), against {survey:.0%} in the weighted survey")
     legend_above(ax, columns=2)
