@@ -45,11 +45,11 @@ def rows(runs: int, jobs: int, only: str) -> Iterator[list[str]]:
             continue
         scenario, analyses = paper_scenario(study, setting), estimators(study)
         methods = ("nonparametric", "parametric", "delta")
-        table = run_study(
+        simulated = run_study(
             scenario, analyses, n_runs=runs, methods=methods, seed=SEED, n_jobs=jobs
-        ).table
+        )
         for _, paper in published.iterrows():
-            found = table.xs((paper["estimator"], paper["quantity"]), level=[0, 1])
+            found = simulated.table.xs((paper["estimator"], paper["quantity"]), level=[0, 1])
             ours, placebo = 100 * found, large_sample_limit(scenario, analyses[paper["estimator"]])
             limit = 100 * (placebo - scenario.incidence)
             if paper["quantity"] == "efficacy":
@@ -62,7 +62,12 @@ def rows(runs: int, jobs: int, only: str) -> Iterator[list[str]]:
                 cells.append(f"{ours.loc[method, 'see']:.2f} ({paper[method + '_see_x100']:.2f})")
                 cells.append(f"{ours.loc[method, 'coverage']:.1f} ({paper[method + '_coverage']})")
             cells += [f"{ours.loc['delta', 'see']:.2f}", f"{ours.loc['delta', 'coverage']:.1f}"]
-            yield [*cells, str(found["failed"].max()), ", ".join(misses(ours, paper, limit))]
+            outside = misses(ours, paper, limit)
+            if "SEE" in outside:  # the median tells a long tail from a real difference
+                errors = simulated.runs.groupby(["analysis", "quantity", "method"])["se"].median()
+                median = errors[paper["estimator"], paper["quantity"], "parametric"]
+                outside.append(f"its median is {100 * median:.2f}")
+            yield [*cells, str(found["failed"].max()), "; ".join(outside)]
 
 
 if __name__ == "__main__":
