@@ -14,7 +14,8 @@ from .data.design import SurveyDesign
 from .data.engines import ENGINES
 from .data.margins import Margins
 from .data.sample import Sample
-from .data.study import Specification, Study, read_study
+from .data.specification import Specification
+from .data.study import Study, read_study
 from .data.syntax import caller_scope
 from .data.table import checked_coding
 from .exceptions import IncidenceError

@@ -65,7 +65,7 @@ class Assay:
     mdri_se: float
     frr_se: float
     name: str | None = field(compare=False)
-    _calibration: Calibration | None = field(compare=False, repr=False)
+    _calibration: Calibration | None = field(init=False, compare=False, repr=False)
 
     def __init__(
         self,
@@ -210,7 +210,7 @@ class Assay:
         ----------
         ax : matplotlib.axes.Axes, optional
         alpha : float
-            The band has level 1 - alpha.
+            The band, from resampled subjects, has level 1 - alpha.
 
         Returns
         -------

@@ -12,7 +12,7 @@ from scipy.special import betaincinv
 from .._arguments import child_seed, choice, number
 from .._messages import counted, listing
 from ..data.binary import RECENCY
-from ..data.covariates import level_codes, read_covariate, stack_covariate
+from ..data.covariates import read_levels
 from ..data.right_side import RightSide
 from ..data.rules import Outcome
 from ..data.syntax import Scope, split_formula
@@ -22,6 +22,7 @@ from ..numerics.arrays import Bools, Floats, Ints
 from ..reporting.progress import Runner
 from .curve import Curve
 
+_OWN_RESAMPLES = 1000
 _CHUNK_SIZE = 15_000  # numbers in an array: small enough to be allocated without system calls
 
 
@@ -116,6 +117,12 @@ class Calibration:
             self._last_draws = last = key, (mdri, frr)
         return last[1]
 
+    def band(self, days: Floats, alpha: float) -> Floats:
+        """Return pointwise percentile limits. Wald limits would span 0 to 1 on a steep curve."""
+        draws = self._draws(_OWN_RESAMPLES, np.random.SeedSequence(0))
+        coefficients = np.vstack([self.curve.refit(copies * 1.0) for copies, _ in draws])
+        return np.nanquantile(self.curve.predict(days, coefficients), [alpha / 2, 1 - alpha / 2], 0)
+
     def _draws(self, size: int, seed: np.random.SeedSequence) -> Iterator[tuple[Ints, Ints]]:
         for_subjects, for_late = (np.random.default_rng(child_seed(seed, k)) for k in range(2))
         subjects = self.curve.subjects
@@ -136,7 +143,7 @@ class Calibration:
             frr = (
                 _recent_count(tally) / tally.sum(axis=1) if self.late.subjects else 0 * tally[:, 0]
             )
-        return np.column_stack([self.curve.refit(copies), frr])
+        return np.column_stack([self.curve.area(self.curve.refit(copies)), frr])
 
 
 def calibrate(
@@ -213,12 +220,11 @@ def _specimens(
     needs_time: bool = True,
 ) -> tuple[Bools, Ints, Floats]:
     """Return the result, subject and time of each complete row."""
-    result = Outcome.parse(left, table, scope).read(table, RECENCY)
+    outcome = Outcome.parse(left, table, scope)
+    result = outcome.read(table, RECENCY)
+    warnings += outcome.warnings(table)
     days = np.full(len(table), np.nan) if time is None else table.numbers(time)
-    who = np.arange(len(table))
-    if subject is not None:
-        labels = read_covariate(table, subject, as_factor=True)
-        who, _ = level_codes(stack_covariate([table], subject, [labels]))
+    who = np.arange(len(table)) if subject is None else read_levels([table], subject)[0]
     complete = ~np.isnan(result) & (who >= 0) & ~(np.isnan(days) & needs_time)
     if not complete.any():
         raise IncidenceError(f"No row of {table.name} has a result, a time and a subject.")
@@ -265,11 +271,11 @@ def _finish(study: Calibration) -> None:
     curve = study.curve
     se = curve.standard_error()
     if se is None:
-        mdri, _ = study.resample(1000, np.random.SeedSequence(0), Runner())
+        mdri, _ = study.resample(_OWN_RESAMPLES, np.random.SeedSequence(0), Runner())
         se = float(np.nanstd(mdri, ddof=1))
         study.warnings.append(
             "Time separates the recent results from the others, or nearly, so the curve is a "
-            "step with no band. The MDRI's SE comes from 1,000 resamples of the subjects."
+            f"step. The MDRI's SE comes from {_OWN_RESAMPLES:,} resamples of the subjects."
         )
     study.mdri_se = se
     if (beyond := curve.area_after(curve.days.max())) > 0.01 * curve.mdri:

@@ -79,7 +79,7 @@ class Curve:
         self._times, self._widths = _quadrature(cutoff)
         self._nodes = self._basis(self._times)
         self._coefficients, self._covariance = self._fit(side.text)
-        self.mdri = float(self._area(self._coefficients[None])[0])
+        self.mdri = float(self.area(self._coefficients[None])[0])
 
     def standard_error(self) -> float | None:
         """Return the MDRI's delta-method SE, or None where the results are separated."""
@@ -93,25 +93,24 @@ class Curve:
         late = self._times > day
         return float(self._widths[late] @ self._probability(self._nodes[late] @ self._coefficients))
 
-    def predict(self, days: Floats, z: float = 0.0) -> Floats:
-        """Return the curve, moved by z standard errors on the scale of the link."""
+    def predict(self, days: Floats, coefficients: Floats | None = None) -> Floats:
+        """Return the fitted curve, or one for each row of other coefficients."""
         matrix = self._basis(np.maximum(days, 1e-9))  # log(days) has a limit at 0, not a value
-        eta = matrix @ self._coefficients
-        if z and self._covariance is not None:
-            eta += z * np.sqrt(np.maximum(((matrix @ self._covariance) * matrix).sum(axis=1), 0))
-        return self._probability(eta)
+        chosen = self._coefficients if coefficients is None else coefficients
+        return self._probability(chosen @ matrix.T)
 
     def refit(self, copies: Floats) -> Floats:
-        """Return the MDRI for each row of counts of the subjects; NaN where the fit fails."""
+        """Return coefficients for each row of counts of the subjects; NaN where a fit fails."""
         with np.errstate(all="ignore"):
             coefficients, settled = self._model.fit(copies, self._coefficients, self.exchangeable)
-            return np.where(settled, self._area(coefficients), np.nan)
+        return np.where(settled[:, None], coefficients, np.nan)
+
+    def area(self, coefficients: Floats) -> Floats:
+        """Return the MDRI for each row of coefficients."""
+        return self._probability(coefficients @ self._nodes.T) @ self._widths
 
     def _probability(self, eta: Floats) -> Floats:
         return inverse_link(self.link, eta)[0]
-
-    def _area(self, coefficients: Floats) -> Floats:
-        return self._probability(coefficients @ self._nodes.T) @ self._widths
 
     def _fit(self, text: str) -> tuple[Floats, Floats | None]:
         """Find a start that survives a steep curve, then let statsmodels fit from there."""

@@ -46,13 +46,10 @@ def calibration_summary(study: Calibration, title: str, alpha: float) -> Summary
 
 
 def plot_curve(study: Calibration, ax: Axes | None, alpha: float) -> Axes:
-    curve, z = study.curve, ndtri(1 - significance(alpha) / 2)
-    days = np.linspace(0, study.cutoff, 400)
-    ax = styled_axes(ax)
-    if curve.standard_error() is not None:
-        lower, upper = curve.predict(days, -z), curve.predict(days, z)
-        band = f"{100 * (1 - alpha):g}% band"
-        ax.fill_between(days, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label=band)
+    curve, days = study.curve, np.linspace(0, study.cutoff, 400)
+    lower, upper = study.band(days, significance(alpha))
+    ax, band = styled_axes(ax), f"{100 * (1 - alpha):g}% band"
+    ax.fill_between(days, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label=band)
     ax.plot(days, curve.predict(days), color=BLUE, label=f"Fitted (MDRI {curve.mdri:.0f} days)")
     within = curve.days <= study.cutoff
     bins = np.unique(np.ceil(curve.days[within] * 16 / study.cutoff), return_inverse=True)[1]

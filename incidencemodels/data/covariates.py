@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +11,13 @@ import pandas as pd
 
 from .._messages import listing, plain
 from ..exceptions import IncidenceError
-from .grids import parse_number, trimmed
+from ..numerics.arrays import Bools, Ints
+from .grids import parse_number, thousands_hint, trimmed
 from .table import Table, Values, is_number
 
 # Up to this many different digit strings are taken for codes; more, for a measurement.
 _MOST_CODES = 12
+_DRESSED_NUMBER = re.compile(r"[<>=~$€£ ]*\d[\d.,]*[^\d]{0,12}")
 
 
 def read_covariate(table: Table, column: Any, as_factor: bool = False) -> pd.Series:
@@ -56,9 +59,20 @@ def stack_covariate(tables: Sequence[Table], column: Any, parts: Sequence[pd.Ser
     return result
 
 
-def level_codes(series: pd.Series) -> tuple[Any, list[Any]]:
-    """Return each row's level number (-1 if missing), and the levels in order."""
-    codes, levels = pd.factorize(series, sort=True)
+def read_levels(
+    tables: Sequence[Table], column: Any, rows: Bools | None = None
+) -> tuple[Ints, list[Any]]:
+    """Number a grouping column's levels across the frames' rows, or some of them.
+
+    The code is -1 where the value is missing or the row is not asked for.
+    """
+    sizes = [len(table) for table in tables]
+    rows = np.ones(sum(sizes), dtype=bool) if rows is None else rows
+    split = zip(tables, np.split(rows, np.cumsum(sizes)), strict=False)
+    tables = [table.where(wanted) for table, wanted in split if wanted.any()]
+    parts = [read_covariate(table, column, as_factor=True) for table in tables]
+    codes = np.full(len(rows), -1)
+    codes[rows], levels = pd.factorize(stack_covariate(tables, column, parts), sort=True)
     return codes, [plain(level) for level in levels]
 
 
@@ -112,7 +126,14 @@ def _check_kind(table: Table, column: Any, values: Values, declared: bool) -> No
             f"The {table.describe(column)} is mostly numbers, but {filled - rows:,} of its cells "
             f"hold text: {listing(text)}. Correct them, or say what they mean (None: missing) "
             f"with coding={{{column!r}: {dict.fromkeys(text[:8])!r}}}. If its values are levels, "
-            f"write C({column})."
+            f"write C({column}).{thousands_hint(text)}"
+        )
+    dressed = [value for value in text if _DRESSED_NUMBER.fullmatch(trimmed(str(value)))]
+    if len(dressed) > _MOST_CODES or (thousands_hint(text) and len(dressed) == len(text)):
+        raise IncidenceError(
+            f"The {table.describe(column)} holds numbers with units or separators: "
+            f"{listing(dressed, 4)}. Convert them to plain numbers or, if they are levels, write "
+            f"C({column}).{thousands_hint(text)}"
         )
     spelt = [value for value in present if isinstance(value, str)]
     if not text and spelt and (many or len(spelt) < len(present)):

@@ -57,6 +57,12 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> str:
             raise IncidenceError(
                 f"{name} is not {encoding} text ({error}). Name its encoding with encoding=."
             ) from error
+        if not raw.decode("utf-8", "ignore").isascii():
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise IncidenceError(
+                f"{name} is partly UTF-8, but line {line} is not. Mend that line, or name the "
+                "encoding with read_data(path, encoding=...)."
+            ) from error
         warn(
             f"{name} is not UTF-8 and was read as Windows-1252. If its labels look wrong, name "
             "the code page: read_data(path, encoding='cp1250')."

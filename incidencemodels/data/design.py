@@ -12,7 +12,7 @@ from .._arguments import choice, number
 from .._messages import counted, listing
 from ..exceptions import IncidenceError
 from ..numerics.arrays import Floats, Ints, distinct_rows
-from .covariates import level_codes, read_covariate, stack_covariate
+from .covariates import read_levels
 from .table import Table
 
 _KINDS = ("jk1", "jk2", "brr", "fay", "bootstrap")
@@ -139,7 +139,7 @@ def resolve_design(design: SurveyDesign, table: Table, frequency: Floats) -> Clu
             "other strata have several, pass single_psu='adjust' (centre it on the grand mean: "
             "conservative) or single_psu='certainty' (it adds no variance)."
         )
-    parts = [f"weights {design.weights}"] * (design.weights is not None)
+    parts = [f"weights {design.weights!r}"] * (design.weights is not None)
     parts += [counted(len(strata), "stratum", "strata")] * (design.strata is not None)
     parts += [counted(sizes.sum(), "PSU")] * (psu is not None)
     parts += [f"{len(lonely)} with one PSU ({design.single_psu})"] * bool(lonely)
@@ -148,8 +148,7 @@ def resolve_design(design: SurveyDesign, table: Table, frequency: Floats) -> Clu
 
 
 def _identifiers(table: Table, column: Any) -> tuple[Ints, list[Any]]:
-    values = stack_covariate([table], column, [read_covariate(table, column, as_factor=True)])
-    codes, levels = level_codes(values)
+    codes, levels = read_levels([table], column)
     if (codes < 0).any():
         raise IncidenceError(
             f"The design's {table.describe(column)} is missing in {table.locate(codes < 0)}. "
@@ -167,16 +166,15 @@ def _replicates(design: SurveyDesign, columns: Sequence[str], table: Table) -> R
             f"{design.weights!r}. Check that the columns belong together."
         )
     multipliers = np.divide(weights, full, out=np.zeros_like(weights), where=full > 0)
-    # Multipliers given in place of weights stop following the full weights.
-    average = multipliers.mean(axis=0)[full > 0]
-    if (
-        np.log(average[average > 0]).std()
-        > 2 * np.log(weights.mean(axis=0)[full > 0][average > 0]).std() + 0.02
-    ):
+    # On average a replicate weight is the full weight, whereas a multiplier is about 1.
+    used = weights.any(axis=0)
+    log_average = np.log(weights.mean(axis=0)[used])
+    if (log_average - np.log(full[used])).std() > 2 * log_average.std() + 0.02:
         raise IncidenceError(
             f"The replicate columns of {table.name} do not follow {design.weights!r}: they look "
             "like multipliers. Multiply each of them by the full weights first."
         )
+    # The two kinds of column may have been scaled differently.
     multipliers /= weights.sum(axis=1).mean() / full.sum()
     count = len(columns)
     scales = {
@@ -188,5 +186,5 @@ def _replicates(design: SurveyDesign, columns: Sequence[str], table: Table) -> R
     }
     scale = design.scale or scales[str(design.kind)]
     kind = design.kind if design.scale is None else f"scale {scale:g}"
-    description = f"weights {design.weights}, {count} replicate weights ({kind})"
+    description = f"weights {design.weights!r}, {count} replicate weights ({kind})"
     return Replicates(multipliers, scale, count - 1, description)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,13 @@ def parse_number(text: str, decimal: str = ".", grouped: bool = False) -> float 
     return None
 
 
+def thousands_hint(cells: Iterable[object]) -> str:
+    """Return advice to add to an error, if a cell such as "1,234" may be its cause."""
+    if any(_GROUPED["."].fullmatch(str(cell)) for cell in cells):
+        return " If a file's commas separate thousands, load it with read_data(path, decimal='.')."
+    return ""
+
+
 def frame_from_grid(rows: Sequence[Sequence[str]], name: str, decimal: str | None) -> pd.DataFrame:
     """Return the table in a sheet or text file."""
     filled = [(line, row) for line, row in enumerate(rows, 1) if "".join(row).strip()]
@@ -54,7 +62,7 @@ def frame_from_grid(rows: Sequence[Sequence[str]], name: str, decimal: str | Non
     columns = {}
     for position, cells in enumerate(zip(*body, strict=False)):
         codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        texts = [trimmed(text) for text in distinct]
+        texts = [unicodedata.normalize("NFC", trimmed(x)).replace("\u00a0", " ") for x in distinct]
         label = header[position] if position < len(header) else ""
         if label and label in columns:
             raise IncidenceError(f"{name} has two columns named {label!r}. Rename one of them.")

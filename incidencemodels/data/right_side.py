@@ -92,11 +92,11 @@ class RightSide:
         self._refuse_too_many(len(built.names))
         check_finite(built.values, built.names)
         terms = [self._term(factors, built, frame) for factors in self.terms]
-        grouped = {name for term in terms if term.groups for name in term.variables}
+        continuous = {name for term in terms if term.groups is None for name in term.variables}
         numeric = {
             name: frame[name].to_numpy()
             for name in self.variables
-            if frame[name].dtype == float and (name not in grouped or name in self.reads)
+            if name in continuous and frame[name].dtype == float
         }
         matrix = Matrix(built.values, built.names, terms, numeric)
         _check_rank(matrix)

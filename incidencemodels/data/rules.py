@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ast
 import builtins
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -92,7 +94,7 @@ class Outcome:
                 inputs[part.id] = _marker(table, name)
                 if id(part) not in handled:
                     unknown |= inputs[part.id].isna().to_numpy()
-        self._check_comparison(node, inputs, table)
+        self._check_comparisons(node, table)
         code = compile(ast.Expression(node), "<formula>", "eval")
         try:
             with np.errstate(all="ignore"):
@@ -112,29 +114,46 @@ class Outcome:
             )
         return np.where(unknown, np.nan, values)
 
-    def _check_comparison(self, node: ast.expr, inputs: dict[str, Any], table: Table) -> None:
+    def warnings(self, table: Table) -> list[str]:
+        """Warn where a test of equality lumps codes together, as `status == 1` does 2 and 99."""
+        found = []
+        for node, column, wanted in self._comparisons(self.expression.tree):
+            if not isinstance(node.ops[0], (ast.Eq, ast.NotEq)):
+                continue
+            others = [x for x in _marker(table, column).dropna().unique() if x != wanted]
+            if len(others) > 1:
+                found.append(
+                    f"The rule {self.expression.text!r} treats {listing(others)} in "
+                    f"{table.describe(column)} alike. If one means unknown, say so with coding=."
+                )
+        return found
+
+    def _comparisons(self, tree: ast.expr) -> Iterator[tuple[ast.Compare, Any, Any]]:
+        """Yield each comparison of a column with a constant, the column and the constant."""
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare):
+                for one, other in permutations([node.left, node.comparators[0]]):
+                    column = self.expression.column_of(one)
+                    if column in self.columns and isinstance(other, ast.Constant):
+                        yield node, column, other.value
+
+    def _check_comparisons(self, node: ast.expr, table: Table) -> None:
         """Refuse a comparison that is False for everyone only because of a type or spelling."""
-        if not isinstance(node, ast.Compare):
-            return
-        sides = [node.left, node.comparators[0]]
-        for column, constant in (sides, sides[::-1]):
-            if getattr(column, "id", None) in inputs and isinstance(constant, ast.Constant):
-                found, wanted = inputs[getattr(column, "id", "")].dropna().unique(), constant.value
-                if not len(found) or wanted in list(found):
-                    continue
-                similar = str(wanted).strip().casefold() in {
-                    str(x).strip().casefold() for x in found
-                }
-                if (
-                    similar
-                    or is_number(wanted) != all(map(is_number, found))
-                    or (isinstance(wanted, str) and len(found) > 1)
-                ):
-                    raise IncidenceError(
-                        f"The rule {self.expression.text!r} compares the "
-                        f"{table.describe(self.expression.column_of(column))} with {wanted!r}, "
-                        f"but its values are {listing(found)}. Use one of those, or convert it."
-                    )
+        for _, column, wanted in self._comparisons(node):
+            found = list(_marker(table, column).dropna().unique())
+            if not found or wanted in found or (is_number(wanted) and all(map(is_number, found))):
+                continue
+            # A column with one label may simply have nobody with the other.
+            if (
+                len(found) > 1
+                or is_number(wanted) != is_number(found[0])
+                or str(wanted).strip().casefold() == str(found[0]).strip().casefold()
+            ):
+                raise IncidenceError(
+                    f"The rule {self.expression.text!r} compares the {table.describe(column)} "
+                    f"with {wanted!r}, but its values are {listing(found)}. Use one of those, or "
+                    "convert the column."
+                )
 
 
 def _marker(table: Table, column: Any) -> pd.Series:

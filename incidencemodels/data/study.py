@@ -10,35 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import counted, listing, suggestion
+from .._messages import listing, suggestion
 from ..exceptions import IncidenceError
-from ..numerics.arrays import Bools, Floats, Ints
-from .covariates import level_codes, read_covariate, stack_covariate
-from .design import SurveyDesign, resolve_design, sampling_weights
+from ..numerics.arrays import Floats, Ints
+from .covariates import read_levels, stack_covariate
+from .design import resolve_design, sampling_weights
 from .margins import Margins, TargetMeans, target_means
 from .matrix import Matrix
+from .missing import complete_rows, needs_subtype
 from .people import People, read_survey, read_target
 from .right_side import RightSide
 from .rules import Outcome
-from .sample import NEGATIVE, POSITIVE, TESTED, Sample, Status, among
+from .sample import NEGATIVE, POSITIVE, Sample, Status, among
+from .specification import Specification
 from .syntax import Scope, split_formula
 from .table import Coding, Table
-
-
-@dataclass(frozen=True)
-class Specification:
-    """The arguments that say how to read the frames."""
-
-    formula: str
-    tested_formula: str | None
-    engine: str
-    subtype: Hashable | None
-    subtype_method: str
-    coding: Coding
-    missing: str
-    design: SurveyDesign | None
-    freq_weights: Hashable | None
-    target_weights: Hashable | None
 
 
 @dataclass(frozen=True)
@@ -53,15 +39,6 @@ class Study:
     dropped_from_target: int = 0
     warnings: Sequence[str] = ()
     formulas: Sequence[tuple[str, str]] = ()
-
-    def levels(self, column: Hashable, rows: Bools) -> tuple[Ints, list[Any]]:
-        """Number the levels of a column among some of the sample's rows; -1 elsewhere."""
-        split = np.split(rows, np.cumsum([len(table) for table in self.tables]))
-        tables = [t.where(at) for t, at in zip(self.tables, split, strict=False) if at.any()]
-        parts = [read_covariate(table, column, as_factor=True) for table in tables]
-        codes = np.full(len(rows), -1)
-        codes[rows], levels = level_codes(stack_covariate(tables, column, parts))
-        return codes, levels
 
 
 def read_study(spec: Specification, data: Any, target: Any, scope: Scope) -> Study:
@@ -80,6 +57,7 @@ def read_study(spec: Specification, data: Any, target: Any, scope: Scope) -> Stu
         testing = RightSide.parse(text, spec.engine, [survey], scope)
     _check_roles(hiv, recent, enrolment, covariates, testing)
     warnings = [*covariates.warnings, *(testing.warnings if testing else ())]
+    warnings += hiv.warnings(survey) + recent.warnings(survey)
     if kind == "none" and covariates.terms:
         warnings.append(
             f"The covariates in '~ {right}' do nothing without a target. Pass target= to adjust "
@@ -93,11 +71,11 @@ def read_study(spec: Specification, data: Any, target: Any, scope: Scope) -> Stu
         people, remarks = read_target(external, hiv, counts if counts in external else None)
         groups.append(people)
         warnings += remarks
-    complete, losses = zip(*(_complete(g, spec, used, testing) for g in groups), strict=True)
+    complete, losses = zip(*(complete_rows(g, spec, used, testing) for g in groups), strict=True)
     if any(losses):
         warnings.append(
-            f"Dropped for missing values: {'; '.join(filter(None, losses))}. Dropping HIV-positive "
-            "and HIV-negative people at unequal rates biases incidence."
+            f"Dropped {'; and '.join(filter(None, losses))}. Dropping HIV-positive and "
+            "HIV-negative people at unequal rates biases incidence."
         )
     lost = [int(g.frequency[~rows].sum()) for g, rows in zip(groups, complete, strict=True)]
     lost_enrolled = groups[0].frequency[~complete[0] & (groups[0].status == Status.ENROLLED)].sum()
@@ -168,68 +146,6 @@ def _check_roles(
         )
 
 
-def _needs_subtype(people: People, method: str) -> Bools:
-    return among(people.status, TESTED) if method == "cases" else (
-        (people.status != Status.EXTERNAL) | (method == "stratified")
-    )  # fmt: skip
-
-
-def _complete(
-    people: People, spec: Specification, covariates: RightSide | None, testing: RightSide | None
-) -> tuple[Bools, str]:
-    """Return which rows have all that they need, and an account of those that do not."""
-    table, status = people.table, people.status
-    gaps = {"HIV status": status < 0}
-    if covariates is not None:
-        gaps |= {repr(n): column.isna().to_numpy() for n, column in covariates.read(table).items()}
-    positive = among(status, POSITIVE)
-    if testing is not None and positive.any():
-        for name, column in testing.read(table).items():
-            gaps[repr(name)] = gaps.get(repr(name), False) | column.isna().to_numpy() & positive
-    needs = _needs_subtype(people, spec.subtype_method)
-    if spec.subtype is not None and needs.any():
-        unknown = read_covariate(table, spec.subtype, as_factor=True).isna().to_numpy()
-        _check_subtype_gaps(people, unknown, spec)
-        gaps[repr(spec.subtype)] = gaps.get(repr(spec.subtype), False) | unknown & needs
-    incomplete = np.any(list(gaps.values()), axis=0)
-    if not incomplete.any():
-        return ~incomplete, ""
-    lacking = ", ".join(f"{name} in {rows.sum():,}" for name, rows in gaps.items() if rows.any())
-    if spec.missing == "raise" or incomplete.all():
-        remedy = "Fill them in" + ("." if incomplete.all() else ", or pass missing='drop'.")
-        raise IncidenceError(
-            f"{table.name} has missing values in {table.locate(incomplete)}: {lacking}. {remedy}"
-        )
-    kinds = {"HIV-positive": positive, "HIV-negative": among(status, NEGATIVE)}
-    counts = [
-        f"{people.frequency[rows & incomplete].sum():,.0f} of "
-        f"{people.frequency[rows].sum():,.0f} {name}"
-        for name, rows in kinds.items()
-        if rows.any()
-    ]
-    if (status < 0).any():
-        counts.append(f"{people.frequency[status < 0].sum():,.0f} of unknown status")
-    detail = "; ".join(filter(None, [", ".join(counts), f"missing {lacking}"]))
-    return ~incomplete, f"{counted(incomplete.sum())} of {table.name} ({detail})"
-
-
-def _check_subtype_gaps(people: People, unknown: Bools, spec: Specification) -> None:
-    table, negative = people.table, among(people.status, NEGATIVE)
-    if spec.subtype_method == "cases":
-        rows = unknown & among(people.status, TESTED)
-        if rows.any():
-            raise IncidenceError(
-                f"The subtype in {table.describe(spec.subtype)} is missing for tested "
-                f"HIV-positive people in {table.locate(rows)}. Dropping them would bias "
-                "incidence: give them a level 'unknown' with an assay of its own."
-            )
-    elif negative.any() and unknown[negative].all():
-        raise IncidenceError(
-            f"The subtype in {table.describe(spec.subtype)} is missing for all HIV-negative "
-            'people. Use subtype_method="cases", which needs it for the HIV-positive only.'
-        )
-
-
 def _sample(
     spec: Specification,
     kind: str,
@@ -251,11 +167,10 @@ def _sample(
     subtype: Ints = np.zeros(len(status), dtype=np.intp)
     subtypes: list[Any] = [None]
     if spec.subtype is not None:
-        needs = np.concatenate([_needs_subtype(group, spec.subtype_method) for group in groups])
+        needs = np.concatenate([needs_subtype(group, spec.subtype_method) for group in groups])
         if not needs.any():
             raise IncidenceError("Nobody in data has a recency result. Check the left side.")
-        draft = Study(Sample(status, subtype, weight, frequency), [g.table for g in groups])
-        codes, subtypes = draft.levels(spec.subtype, needs)
+        codes, subtypes = read_levels([g.table for g in groups], spec.subtype, needs)
         subtype = np.maximum(codes, 0)
 
     matrix = None if covariates is None else _matrix(covariates, groups, frequency)

@@ -16,7 +16,7 @@ from .._messages import counted, listing, plain, suggestion
 from ..exceptions import IncidenceError
 from ..numerics.arrays import Bools, Floats, Ints
 from .files import VALUE_LABELS, read_data
-from .grids import MISSING_TEXT, parse_number, trimmed
+from .grids import MISSING_TEXT, parse_number, thousands_hint, trimmed
 
 Coding = Mapping[Any, Mapping[Any, Any]]
 
@@ -156,6 +156,7 @@ class Table:
             raise IncidenceError(
                 f"The {self.describe(column)} must be numeric, but holds {listing(bad)}. Correct "
                 f"those cells, or say what they mean: coding={{{column!r}: {{{bad[0]!r}: None}}}}."
+                + thousands_hint(bad)
             )
         return values.spread(parsed, np.nan, float)
 

@@ -12,6 +12,7 @@ from .._messages import listing
 from ..exceptions import IncidenceError
 from ..numerics.arrays import Floats, Ints
 from .binary import INFECTION, read_binary
+from .covariates import read_levels
 from .sample import NEGATIVE, TARGET, among
 from .study import Study
 
@@ -81,7 +82,7 @@ def trial_columns(
             f"There are events with no follow-up in {participants.locate(instant)} of "
             f"{table.name}. Correct {time!r}; someone infected at entry is HIV-positive."
         )
-    codes, arms = (inside - 1, [None]) if arm is None else study.levels(arm, inside)
+    codes, arms = (inside - 1, [None]) if arm is None else read_levels(study.tables, arm, inside)
     if (codes[inside] < 0).any() or len(arms) > _MOST_ARMS:
         raise IncidenceError(
             f"The {table.describe(arm)} must give every participant one of a few arms. It has "

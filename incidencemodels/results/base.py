@@ -3,43 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import Seed, choice, seed_sequence, significance, whole
-from .._messages import listing, warn
-from ..assay.assay import log_normal_warnings
+from .._arguments import Seed, choice, seed_sequence
+from .._messages import listing
 from ..exceptions import IncidenceError
 from ..inference.estimate import Estimate
-from ..inference.intervals import INTERVALS, Interval, Rule, Spread
-from ..numerics.arrays import Floats
 from ..reporting.progress import Runner
 from ..reporting.summary import Grid, Summary, figure, limit_headings
 from .forest import plot_forest
+from .uncertainty import (
+    BOOTSTRAPS,
+    METHODS,
+    PERCENT,
+    RATE,
+    Bootstrap,
+    Inference,
+    Row,
+    check_interval,
+    check_size,
+    labelled,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-BOOTSTRAPS = ("parametric", "nonparametric")
-MOST_RESAMPLES = 1_000_000
-
-RATE, PERCENT, RATIO = "per 100 person-years", "%", ""
-
-
-@dataclass(frozen=True)
-class Row:
-    """One reported quantity. `unit` is how summaries and plots show it."""
-
-    label: Hashable
-    rule: Rule
-    unit: str = RATE
-
-    @property
-    def scale(self) -> int:
-        return 1 if self.unit == RATIO else 100
 
 
 @dataclass(frozen=True)
@@ -54,111 +45,6 @@ class Report:
     grids: Sequence[Grid] = ()
 
 
-@dataclass(frozen=True)
-class Inference:
-    """One method's view of the uncertainty in some rows."""
-
-    rows: Sequence[Row]
-    spread: Spread
-    method: str
-    warnings: Sequence[str] = field(default=())
-
-    def series(self, values: Floats, name: str) -> pd.Series:
-        index = pd.Index([row.label for row in self.rows], tupleize_cols=False)
-        return pd.Series(values[[row.rule.column for row in self.rows]], index, name=name)
-
-    def intervals(self, alpha: float, wanted: str | None) -> list[Interval]:
-        check_interval(alpha, wanted, self.method)
-        unknown = np.isnan(self.spread.errors)
-        limits = [
-            Interval(np.nan, np.nan, "n/a")
-            if unknown[row.rule.column] and row.unit != RATIO
-            else row.rule.interval(self.spread, alpha, wanted)
-            for row in self.rows
-        ]
-        if wanted is not None:
-            warn(
-                *self.substitutions(
-                    [x if x.kind != wanted else x._replace(reason="") for x in limits]
-                )
-            )
-        return limits
-
-    def substitutions(self, limits: Sequence[Interval]) -> list[str]:
-        """Explain the intervals that are not of the usual kind."""
-        labels: dict[tuple[str, str], list[Hashable]] = {}
-        for row, interval in zip(self.rows, limits, strict=True):
-            if interval.reason:
-                labels.setdefault((interval.kind, interval.reason), []).append(row.label)
-        return [
-            f"A {kind} interval is used for {listing(names)}, because {reason}."
-            for (kind, reason), names in labels.items()
-        ]
-
-    def frame(self, alpha: float, wanted: str | None) -> pd.DataFrame:
-        limits = self.intervals(alpha, wanted)
-        frame = self.series(self.spread.values, "estimate").to_frame()
-        frame["se"] = self.series(self.spread.errors, "se").to_numpy()
-        frame[["lower", "upper"]] = np.array([interval[:2] for interval in limits], dtype=float)
-        return frame
-
-
-def check_interval(alpha: float, wanted: str | None, method: str) -> None:
-    significance(alpha)
-    if (
-        wanted is not None
-        and choice("interval", wanted, INTERVALS) == "percentile"
-        and method == "delta"
-    ):
-        raise IncidenceError(
-            'interval="percentile" needs bootstrap replicates. Add method="parametric".'
-        )
-
-
-class Bootstrap:
-    """The replicates of a bootstrap. Returned by ``results.bootstrap()``; not made directly.
-
-    Attributes
-    ----------
-    replicates : pandas.DataFrame
-        A row per resample and a column per parameter; NaN where a replicate failed.
-    bse : pandas.Series
-        The standard deviations of the replicates.
-    n_failed : int
-        How many replicates could not be fitted.
-    method : str
-    """
-
-    def __init__(self, inference: Inference, n_failed: int) -> None:
-        self._inference, self.n_failed, self.method = inference, n_failed, inference.method
-        self.bse = inference.series(inference.spread.errors, "se")
-        assert inference.spread.replicates is not None
-        shown = inference.spread.replicates[:, [row.rule.column for row in inference.rows]]
-        self.replicates = pd.DataFrame(shown, columns=self.bse.index)
-
-    def confint(self, alpha: float = 0.05, *, interval: str | None = None) -> pd.DataFrame:
-        """Return confidence intervals from these replicates.
-
-        Parameters
-        ----------
-        alpha : float
-        interval : {"log", "gamma", "wald", "percentile"}, optional
-            As in the results' own ``confint``.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Columns ``lower`` and ``upper``.
-        """
-        return self._inference.frame(alpha, interval)[["lower", "upper"]]
-
-    conf_int = confint
-
-    def __repr__(self) -> str:
-        size = len(self.replicates)
-        return f"<Bootstrap: {size:,} {self.method} replicates, {self.n_failed} failed>"
-
-
 class Results:
     """Estimates with their uncertainty. Rates are per person-year outside summaries and plots."""
 
@@ -170,15 +56,12 @@ class Results:
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return Inference(self._rows, Spread(self._estimate.values, np.zeros(0)), "delta").series(
-            self._estimate.values, "estimate"
-        )
+        return labelled(self._rows, self._estimate.values, "estimate")
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors, by the delta method."""
-        delta = self._delta()
-        return delta.series(delta.spread.errors, "se")
+        return labelled(self._rows, Inference.delta(self._estimate, self._rows).spread.errors, "se")
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -273,33 +156,7 @@ class Results:
         Bootstrap
         """
         choice("method", method, BOOTSTRAPS)
-        size = whole("n_boot", n_boot, at_least=2, at_most=MOST_RESAMPLES)
-        values = self._estimate.values
-        draws = self._estimate.replicates(
-            method, size, seed_sequence(seed), Runner(n_jobs, progress)
-        )
-        draws[:, ~np.isfinite(values)] = np.nan
-        usable = (~np.isnan(draws)).sum(axis=0) > 1
-        if not usable.any() or (np.isfinite(values) & ~usable)[self._rows[0].rule.column]:
-            raise IncidenceError(
-                "Hardly any replicate could be fitted. Merge rare levels, or use method='delta'."
-            )
-        errors = np.full(len(values), np.nan)
-        errors[usable] = np.nanstd(draws[:, usable], axis=0, ddof=1)
-        expected = [r.rule.column for r in self._rows if r.unit != RATIO]
-        failed = int(
-            np.isnan(draws[:, expected][:, np.isfinite(values[expected])]).any(axis=1).sum()
-        )
-        warnings = [
-            f"{failed:,} of {size:,} replicates could not be fitted (a rare level, a small group "
-            "or an unusable assay draw) and are left out, which may narrow the interval."
-        ] * bool(failed)
-        for assay in dict.fromkeys(self._estimate.assays) if method == "parametric" else ():
-            warnings += log_normal_warnings(assay)
-        warn(*warnings)
-        return Bootstrap(
-            Inference(self._rows, Spread(values, errors, draws), method, warnings), failed
-        )
+        return Bootstrap(self._inference(method, n_boot, seed, Runner(n_jobs, progress)))
 
     def to_frame(
         self,
@@ -401,16 +258,11 @@ class Results:
 
     _axis_label = f"Incidence {RATE}"
 
-    def _delta(self) -> Inference:
-        errors = np.sqrt(np.maximum(np.diag(self._estimate.covariance), 0))
-        return Inference(self._rows, Spread(self._estimate.values, errors), "delta")
-
     def _inference(self, method: str, n_boot: int, seed: Seed, runner: Runner) -> Inference:
-        whole("n_boot", n_boot, at_least=2, at_most=MOST_RESAMPLES)
-        if choice("method", method, ("delta", *BOOTSTRAPS)) == "delta":
-            return self._delta()
-        boot = self.bootstrap(method, n_boot, seed, n_jobs=runner.n_jobs, progress=runner.progress)
-        return boot._inference
+        size, estimate = check_size(n_boot), self._estimate
+        if choice("method", method, METHODS) == "delta":
+            return Inference.delta(estimate, self._rows)
+        return Inference.bootstrap(estimate, self._rows, method, size, seed_sequence(seed), runner)
 
     def _row(self, label: Hashable) -> Row:
         for row in self._rows:

@@ -12,8 +12,8 @@ from ..data.sample import NEGATIVE, TESTED, Sample, Status
 from ..inference.analysis import Analysis
 from ..inference.intervals import Rate
 from ..numerics.arrays import Floats, selector
-from .base import Row
 from .diagnostics import SMD_LIMIT, Groups
+from .uncertainty import Row
 
 _LOW_ESS_SHARE = 0.3
 _FEW_DEGREES_OF_FREEDOM = 8

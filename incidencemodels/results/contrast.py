@@ -10,7 +10,8 @@ from ..inference.estimate import Estimate
 from ..inference.intervals import Cases, Rate
 from ..inference.ratios import ALTERNATIVES, Contrast, Difference, Ratio, normal_pvalue
 from ..reporting.progress import Runner
-from .base import RATE, RATIO, Report, Results, Row
+from .base import Report, Results
+from .uncertainty import RATE, RATIO, Row
 
 
 class ContrastResults(Results):

@@ -23,7 +23,8 @@ from ..inference.ratios import ALTERNATIVES, Efficacy, OneMinus, RateRatio, norm
 from ..inference.sampled import SampledTotals
 from ..reporting.progress import Runner
 from . import sensitivity
-from .base import PERCENT, RATIO, Report, Results, Row
+from .base import Report, Results
+from .uncertainty import PERCENT, RATIO, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from .._messages import counted, listing, warn
+from ..data.covariates import read_levels
 from ..data.sample import POSITIVE, among
 from ..data.study import Study
 from ..exceptions import IncidenceError
@@ -17,11 +17,13 @@ from ..inference.estimate import Estimate, Formula, Stacked
 from ..inference.intervals import Cases, Rate
 from ..inference.sampled import SampledTotals
 from ..inference.totals import Tally
+from ..numerics.arrays import Ints
 from ..reporting.summary import Grid
 from . import cautions
-from .base import Report, Results, Row
+from .base import Report, Results
 from .contrast import ContrastResults
 from .description import count_people
+from .uncertainty import Row
 
 _MOST_GROUPS = 200
 
@@ -105,7 +107,9 @@ class GroupResults(Results):
         )
 
 
-def _levels(study: Study, whole: Analysis, column: Hashable) -> tuple[np.ndarray, list, list[str]]:
+def _levels(
+    study: Study, whole: Analysis, column: Hashable
+) -> tuple[Ints, list[Hashable], list[str]]:
     if not study.tables or whole.sample.target == "margins":
         raise IncidenceError(
             "by() needs a row for each person, which Margins, from_counts and from_proportions "
@@ -117,7 +121,7 @@ def _levels(study: Study, whole: Analysis, column: Hashable) -> tuple[np.ndarray
             f"by({column!r}) estimates incidence in subgroups of the target, and target has no "
             f"column {column!r}. Add it, or fit without a target."
         )
-    codes, levels = study.levels(column, np.ones(len(whole.sample), dtype=bool))
+    codes, levels = read_levels(study.tables, column)
     if not 0 < len(levels) <= _MOST_GROUPS:
         raise IncidenceError(
             f"Column {column!r} has {len(levels):,} levels, and by() takes 1 to {_MOST_GROUPS}. "

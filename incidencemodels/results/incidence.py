@@ -18,12 +18,13 @@ from ..inference.analysis import Analysis
 from ..inference.estimate import side_by_side
 from ..inference.intervals import Proportion, Rate
 from . import cautions, sensitivity, weight_plots
-from .base import PERCENT, RATE, Report, Results, Row
+from .base import Report, Results
 from .contrast import ContrastResults
 from .description import count_people, describe_fit
 from .diagnostics import Diagnostics
 from .efficacy import EfficacyResults
 from .groups import GroupResults
+from .uncertainty import PERCENT, RATE, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,8 +16,9 @@ from ..exceptions import IncidenceError
 from ..inference.estimator import window
 from ..model import IncidenceModel
 from ..reporting.progress import Runner
-from ..results.base import BOOTSTRAPS, MOST_RESAMPLES, Results, check_interval
+from ..results.base import Results
 from ..results.incidence import IncidenceResults
+from ..results.uncertainty import METHODS, check_interval, check_size
 from ._scenario import Scenario
 
 _KEYS = ["analysis", "quantity", "method"]
@@ -124,8 +125,8 @@ def run_study(
         _check(scenario, analysis)
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods or [""]:
-        check_interval(alpha, interval, choice("method", method, ("delta", *BOOTSTRAPS)))
-    n_boot = whole("n_boot", n_boot, at_least=2, at_most=MOST_RESAMPLES)
+        check_interval(alpha, interval, choice("method", method, METHODS))
+    n_boot = check_size(n_boot)
     n_runs, root = whole("n_runs", n_runs, at_least=2), seed_sequence(seed)
     run = _Run(scenario, analyses, methods, n_boot, significance(alpha), interval, root)
     batches = [range(start, min(start + 5, n_runs)) for start in range(0, n_runs, 5)]

@@ -1,0 +1,184 @@
+"""Labelled rows of an estimate, and their intervals by the delta method or a bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import choice, significance, whole
+from .._messages import listing, warn
+from ..assay.assay import log_normal_warnings
+from ..exceptions import IncidenceError
+from ..inference.estimate import Estimate
+from ..inference.intervals import INTERVALS, Interval, Rule, Spread
+from ..numerics.arrays import Floats
+from ..reporting.progress import Runner
+
+BOOTSTRAPS = ("parametric", "nonparametric")
+METHODS = ("delta", *BOOTSTRAPS)
+
+RATE, PERCENT, RATIO = "per 100 person-years", "%", ""
+
+
+@dataclass(frozen=True)
+class Row:
+    """One reported quantity. `unit` is how summaries and plots show it."""
+
+    label: Hashable
+    rule: Rule
+    unit: str = RATE
+
+    @property
+    def scale(self) -> int:
+        return 1 if self.unit == RATIO else 100
+
+
+def labelled(rows: Sequence[Row], values: Floats, name: str) -> pd.Series:
+    index = pd.Index([row.label for row in rows], tupleize_cols=False)
+    return pd.Series(values[[row.rule.column for row in rows]], index, name=name)
+
+
+@dataclass(frozen=True)
+class Inference:
+    """One method's view of the uncertainty in some rows."""
+
+    rows: Sequence[Row]
+    spread: Spread
+    method: str
+    warnings: Sequence[str] = ()
+    n_failed: int = 0
+
+    @classmethod
+    def delta(cls, estimate: Estimate, rows: Sequence[Row]) -> Inference:
+        errors = np.sqrt(np.maximum(np.diag(estimate.covariance), 0))
+        return cls(rows, Spread(estimate.values, errors), "delta")
+
+    @classmethod
+    def bootstrap(
+        cls,
+        estimate: Estimate,
+        rows: Sequence[Row],
+        method: str,
+        size: int,
+        seed: np.random.SeedSequence,
+        runner: Runner,
+    ) -> Inference:
+        draws, defined = (
+            estimate.replicates(method, size, seed, runner),
+            np.isfinite(estimate.values),
+        )
+        draws[:, ~defined] = np.nan
+        usable = (~np.isnan(draws)).sum(axis=0) > 1
+        if not usable.any() or (defined & ~usable)[rows[0].rule.column]:
+            raise IncidenceError(
+                "Hardly any replicate could be fitted. Merge rare levels, or use method='delta'."
+            )
+        errors = np.full(len(defined), np.nan)
+        errors[usable] = np.nanstd(draws[:, usable], axis=0, ddof=1)
+        # A ratio with no value has not failed: its denominator was estimated, as 0.
+        needed = [row.rule.column for row in rows if row.unit != RATIO and defined[row.rule.column]]
+        failed = int(np.isnan(draws[:, needed]).any(axis=1).sum())
+        warnings = [
+            f"{failed:,} of {size:,} replicates could not be fitted (a rare level, a small group "
+            "or an unusable assay draw) and are left out, which may narrow the interval."
+        ] * bool(failed)
+        if method == "parametric":
+            warnings += [w for a in dict.fromkeys(estimate.assays) for w in log_normal_warnings(a)]
+        warn(*warnings)
+        return cls(rows, Spread(estimate.values, errors, draws), method, warnings, failed)
+
+    def intervals(self, alpha: float, wanted: str | None) -> list[Interval]:
+        check_interval(alpha, wanted, self.method)
+        unknown = np.isnan(self.spread.errors)
+        limits = [
+            Interval(np.nan, np.nan, "n/a")
+            if unknown[row.rule.column] and row.unit != RATIO
+            else row.rule.interval(self.spread, alpha, wanted)
+            for row in self.rows
+        ]
+        if wanted is not None:
+            warn(*self.substitutions(limits))
+        return limits
+
+    def substitutions(self, limits: Sequence[Interval]) -> list[str]:
+        """Explain the intervals that are not of the usual kind."""
+        labels: dict[tuple[str, str], list[Hashable]] = {}
+        for row, interval in zip(self.rows, limits, strict=True):
+            if interval.reason:
+                labels.setdefault((interval.kind, interval.reason), []).append(row.label)
+        return [
+            f"A {kind} interval is used for {listing(names)}, because {reason}."
+            for (kind, reason), names in labels.items()
+        ]
+
+    def frame(self, alpha: float, wanted: str | None) -> pd.DataFrame:
+        limits = self.intervals(alpha, wanted)
+        lower, upper = np.array([interval[:2] for interval in limits], dtype=float).T
+        errors = labelled(self.rows, self.spread.errors, "se").to_numpy()
+        frame = labelled(self.rows, self.spread.values, "estimate").to_frame()
+        return frame.assign(se=errors, lower=lower, upper=upper)
+
+
+def check_interval(alpha: float, wanted: str | None, method: str) -> None:
+    significance(alpha)
+    if wanted is not None:
+        choice("interval", wanted, INTERVALS)
+    if (wanted, method) == ("percentile", "delta"):
+        raise IncidenceError(
+            'interval="percentile" needs bootstrap replicates. Add method="parametric".'
+        )
+
+
+def check_size(n_boot: int) -> int:
+    return whole("n_boot", n_boot, at_least=2, at_most=1_000_000)
+
+
+class Bootstrap:
+    """The replicates of a bootstrap. Returned by ``results.bootstrap()``; not made directly.
+
+    Attributes
+    ----------
+    replicates : pandas.DataFrame
+        A row per resample and a column per parameter; NaN where a replicate failed.
+    bse : pandas.Series
+        The standard deviations of the replicates.
+    n_failed : int
+        How many replicates could not be fitted.
+    method : str
+    """
+
+    def __init__(self, inference: Inference) -> None:
+        self._inference, self.n_failed, self.method = (
+            inference,
+            inference.n_failed,
+            inference.method,
+        )
+        self.bse = labelled(inference.rows, inference.spread.errors, "se")
+        assert inference.spread.replicates is not None
+        shown = inference.spread.replicates[:, [row.rule.column for row in inference.rows]]
+        self.replicates = pd.DataFrame(shown, columns=self.bse.index)
+
+    def confint(self, alpha: float = 0.05, *, interval: str | None = None) -> pd.DataFrame:
+        """Return confidence intervals from these replicates.
+
+        Parameters
+        ----------
+        alpha : float
+        interval : {"log", "gamma", "wald", "percentile"}, optional
+            As in the results' own ``confint``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``lower`` and ``upper``.
+        """
+        return self._inference.frame(alpha, interval)[["lower", "upper"]]
+
+    conf_int = confint
+
+    def __repr__(self) -> str:
+        size = len(self.replicates)
+        return f"<Bootstrap: {size:,} {self.method} replicates, {self.n_failed} failed>"
