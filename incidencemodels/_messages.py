@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def listing(values: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown[:most]) + more
 
 
-def counted(count: float, noun: str = "row", plural: str | None = None) -> str:
+def counted(count: float | np.number[Any], noun: str = "row", plural: str | None = None) -> str:
     """Write "1 row" or "1,200 rows"."""
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 

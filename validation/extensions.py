@@ -40,7 +40,9 @@ def curved() -> Scenario:
 
 def comparisons() -> dict[str, tuple[Scenario, dict[str, Analysis]]]:
     external, subtypes = paper_scenario("external"), paper_scenario("subtype_external")
-    selective = external.cells.assign(tested=np.where(external.cells["unprotected"] == 1, 0.95, 0.4))
+    selective = external.cells.assign(
+        tested=np.where(external.cells["unprotected"] == 1, 0.95, 0.4)
+    )
     by_testing = Analysis(options={"tested_formula": "~ unprotected"})
     # The cases method cannot see the HIV-negative people's subtype, so it needs the target to
     # have the survey's mix of subtypes within each cell.

@@ -127,7 +127,8 @@ def resolve_design(design: SurveyDesign, table: Table, frequency: Floats) -> Clu
     stratum, strata = np.zeros(len(table), dtype=np.intp), ["the whole survey"]
     if design.strata is not None:
         stratum, strata = _identifiers(table, design.strata)
-    psu, sizes = None, np.bincount(stratum, frequency)
+    psu = None
+    sizes: Floats = np.bincount(stratum, frequency)
     if design.psu is not None:
         psu, first = distinct_rows([stratum, _identifiers(table, design.psu)[0]])
         sizes = np.bincount(stratum[first])

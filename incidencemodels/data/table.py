@@ -125,7 +125,7 @@ class Table:
     def values(self, column: Any) -> Values:
         """Return a column's distinct values, before and after the user's coding."""
         try:
-            codes, distinct = pd.factorize(self.column(column))
+            codes, distinct = pd.factorize(self.column(column).array)
         except TypeError as error:
             raise IncidenceError(
                 f"The {self.describe(column)} holds lists or other compound values. "

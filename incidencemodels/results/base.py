@@ -130,7 +130,7 @@ class Results:
         """
         check_interval(alpha, interval, method)
         inference = self._inference(method, n_boot, seed, Runner(n_jobs, progress))
-        return inference.frame(alpha, interval)[["lower", "upper"]]
+        return inference.limits(alpha, interval)
 
     conf_int = confint
 

@@ -37,8 +37,11 @@ class Row:
 
 
 def labelled(rows: Sequence[Row], values: Floats, name: str) -> pd.Series:
-    index = pd.Index([row.label for row in rows], tupleize_cols=False)
-    return pd.Series(values[[row.rule.column for row in rows]], index, name=name)
+    return pd.Series(values[[row.rule.column for row in rows]], _labels(rows), name=name)
+
+
+def _labels(rows: Sequence[Row]) -> pd.Index:
+    return pd.Index([row.label for row in rows], tupleize_cols=False)
 
 
 @dataclass(frozen=True)
@@ -114,12 +117,15 @@ class Inference:
             for (kind, reason), names in labels.items()
         ]
 
+    def limits(self, alpha: float, wanted: str | None) -> pd.DataFrame:
+        limits = np.array([interval[:2] for interval in self.intervals(alpha, wanted)], dtype=float)
+        return pd.DataFrame(limits, _labels(self.rows), ["lower", "upper"])
+
     def frame(self, alpha: float, wanted: str | None) -> pd.DataFrame:
-        limits = self.intervals(alpha, wanted)
-        lower, upper = np.array([interval[:2] for interval in limits], dtype=float).T
-        errors = labelled(self.rows, self.spread.errors, "se").to_numpy()
-        frame = labelled(self.rows, self.spread.values, "estimate").to_frame()
-        return frame.assign(se=errors, lower=lower, upper=upper)
+        frame, columns = self.limits(alpha, wanted), [row.rule.column for row in self.rows]
+        frame.insert(0, "estimate", self.spread.values[columns])
+        frame.insert(1, "se", self.spread.errors[columns])
+        return frame
 
 
 def check_interval(alpha: float, wanted: str | None, method: str) -> None:
@@ -175,7 +181,7 @@ class Bootstrap:
         pandas.DataFrame
             Columns ``lower`` and ``upper``.
         """
-        return self._inference.frame(alpha, interval)[["lower", "upper"]]
+        return self._inference.limits(alpha, interval)
 
     conf_int = confint
 

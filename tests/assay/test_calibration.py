@@ -56,7 +56,8 @@ def test_the_fit_and_a_resample_equal_plain_statsmodels(panels, link, correlatio
 
     drawn = np.random.default_rng(0).integers(175, size=175)
     resample = pd.concat(early[early["id"] == who + 1].assign(id=k) for k, who in enumerate(drawn))
-    (refit,) = assay._calibration.curve.refit(np.bincount(drawn, minlength=175)[None] * 1.0)
+    curve = assay._calibration.curve
+    (refit,) = curve.area(curve.refit(np.bincount(drawn, minlength=175)[None] * 1.0))
     assert refit == pytest.approx(plain_mdri(resample, link, correlation)[0], rel=1e-6)
 
 
@@ -96,6 +97,12 @@ def test_complete_separation(panels, link):
     assert assay.mdri == pytest.approx(150, abs=3)
     assert 0 < assay.mdri_se < 5
     assert assay.plot().has_data()
+
+
+def test_the_band_of_a_steep_curve_stays_near_it(panels):
+    assay = Assay.calibrate(CUBIC, panels["B"], subject="id")
+    days, limits = assay.plot().collections[0].get_paths()[0].vertices.T
+    assert 0.03 < np.abs(limits - assay.predict(days)).max() < 0.2
 
 
 def test_the_frr_counts_subjects_by_majority_and_rounds_up(panels):

@@ -29,6 +29,8 @@ TEXTS = {
     "empty rows": CLEAN.replace("\nN", "\n\n,,,\nN") + ",,,\n",
     "spaces": CLEAN.replace(",", " , "),
     "trailing separators": CLEAN.replace("\n", ",\n"),
+    "no-break spaces": CLEAN.replace(" ", "\u00a0"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "missing marks": CLEAN.replace("35,", "35,NA"),
 }
 
@@ -48,6 +50,12 @@ def test_encodings(tmp_path, encoding):
     pd.testing.assert_frame_equal(
         read_data(write(tmp_path, CLEAN, encoding)), pd.DataFrame(EXPECTED)
     )
+
+
+def test_a_stray_byte_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "a.csv").write_bytes(CLEAN.encode().replace(b"Lusaka", b"Lus\xe1ka"))
+    with refused("partly UTF-8", "line 4"):
+        read_data(tmp_path / "a.csv")
 
 
 def test_a_code_page_is_a_stated_guess(tmp_path):

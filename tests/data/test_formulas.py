@@ -186,6 +186,12 @@ def test_text_in_a_numeric_column(survey, text, dtype):
     assert_same(mended, fit(survey[2:], target="enrolled"))
 
 
+@pytest.mark.parametrize(("pattern", "word"), [("{} years", "units"), ("{},500", "decimal='.'")])
+def test_numbers_dressed_as_text_do_not_become_a_factor(survey, pattern, word):
+    with refused("'age'", word):
+        fit(survey.assign(age=survey["age"].map(pattern.format)), target="enrolled")
+
+
 def test_levels_that_differ_in_case_or_spaces(survey, target, external):
     sloppy = survey.assign(
         educ=survey["educ"].mask((survey["educ"] == "college") & (survey.index < 9), "College ")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from incidencemodels import IncidenceError
+from incidencemodels import Assay, IncidenceError, IncidenceModel, IncidenceWarning
 from tests.helpers import allow_warnings, assert_same, fit, refused
 
 
@@ -82,13 +82,18 @@ def test_a_measurement_points_to_a_rule(survey):
     ],
 )
 def test_rules_use_three_valued_logic(rule, tested, recent):
-    from incidencemodels import Assay, IncidenceModel
-
     limit = 3  # noqa: F841 (the rule reads it)
     grid = [(1, odn, vl) for odn in (1, 3, np.nan) for vl in (5000, 50, np.nan)]
     data = pd.DataFrame([*grid, *[(0, np.nan, np.nan)] * 99], columns=["hiv", "odn", "vl"])
     counts = IncidenceModel.from_formula(f"hiv + {rule} ~ 1", data, assay=Assay(130)).counts
     assert (counts["tested"], counts["recent"]) == (tested, recent)
+
+
+def test_a_comparison_that_lumps_an_unknown_code_gets_a_warning(survey):
+    coded = survey.assign(recent=(2 - survey["recent"]).fillna(99))
+    with pytest.warns(IncidenceWarning, match="treats 99, 2 in column 'recent' of data alike"):
+        fit(coded, "hiv + I(recent == 1) ~ 1")
+    assert_same(fit(coded, "hiv + I(recent == 1) ~ 1", coding={"recent": {99: None}}), fit(survey))
 
 
 def test_a_comparison_keeps_the_untested(survey):

@@ -135,7 +135,7 @@ class TestClassifier:
         from sklearn.pipeline import make_pipeline
         from sklearn.preprocessing import StandardScaler
 
-        return make_pipeline(StandardScaler(), LogisticRegression(C=1e6))
+        return make_pipeline(StandardScaler(), LogisticRegression())
 
     @pytest.mark.parametrize(
         "keywords", [{}, {"subtype": "U", "design": DESIGN}, {"target": "enrolled"}]

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint check-install test-lowest bench paper coverage-study extension-study notebooks
+
+$(VENV)/.base: pyproject.toml setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+demo: $(VENV)/.base
+	$(BIN)/python vignettes/quickstart.py
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Install a built package in a new environment, and run the README's example outside the checkout.
+KINDS ?= wheel sdist git
+check-install: $(VENV)/.dev
+	$(BIN)/python tools/check_install.py $(KINDS)
+
+# The oldest declared version of everything: make test-lowest PYTHON=python3.10
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet -c tools/lowest.txt -e ".[io,ml]" pytest
+	.venv-lowest/bin/python -m pytest
+
+bench: $(VENV)/.base
+	$(BIN)/python benchmarks/bootstrap.py
+
+paper: $(VENV)/.base
+	$(BIN)/python validation/paper.py $(ARGS)
+
+coverage-study: $(VENV)/.base
+	$(BIN)/python validation/hard_cases.py $(ARGS)
+
+extension-study: $(VENV)/.dev
+	$(BIN)/python validation/extensions.py $(ARGS)
+
+notebooks: $(VENV)/.dev
+	$(BIN)/python tools/refresh_outputs.py

@@ -1,0 +1,48 @@
+"""Install the package as a user would, with no extras, and run the README's example.
+
+Usage: python tools/check_install.py [wheel] [sdist] [git]. The git install uses the last commit.
+"""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def check(source: str, folder: Path) -> None:
+    venv.create(folder, with_pip=True)
+    python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
+    subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True)
+    shutil.copy(ROOT / "vignettes" / "quickstart.py", folder)
+    printed = subprocess.check_output([python, "quickstart.py"], cwd=folder, text=True)
+    if not printed.strip() or printed not in (ROOT / "README.md").read_text(encoding="utf-8"):
+        sys.exit(
+            f"Installed from {source}, the example does not print the README's output:\n{printed}"
+        )
+    scenario = "from incidencemodels import simulation; simulation.paper_scenario('external')"
+    subprocess.run([python, "-c", scenario], cwd=folder, check=True)
+
+
+def main(kinds: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        build = [sys.executable, "-m", "build", "--outdir", scratch, ROOT]
+        subprocess.run(build, check=True, cwd=scratch, stdout=subprocess.DEVNULL)
+        sources = {
+            "wheel": str(next(scratch.glob("*.whl"))),
+            "sdist": str(next(scratch.glob("*.tar.gz"))),
+            "git": f"git+{ROOT.as_uri()}",
+        }
+        for kind in kinds or sources:
+            check(sources[kind], scratch / kind)
+            print(f"{kind}: the README's example runs")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
