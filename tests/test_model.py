@@ -154,6 +154,8 @@ def test_data_with_nothing_to_estimate_from(survey):
         fit(survey.assign(recent=np.nan))
     with refused("subtype 'A'", "recency result"):
         fit(survey.assign(recent=survey["recent"].mask(survey["U"] == "A")), subtype="U")
+    with refused("Every HIV-positive row", "'age'"):
+        fit(survey.assign(age=survey["age"].mask(survey["hiv"] == 1)), target="enrolled")
     with refused("target is empty"):
         fit(survey.assign(enrolled=0), target="enrolled")
     with refused("frame", "list"):

@@ -139,7 +139,7 @@ def _explained(right: str) -> Iterator[None]:
         else:
             remedy = (
                 "Check its syntax and its columns' types; quote an awkward column name as "
-                "Q('my age'), and rename a column that has a function's name."
+                "Q('my age'), and rename a column named like a function or a Python keyword."
             )
         raise IncidenceError(
             f"The formula '~ {right}' could not be evaluated: {cause.rstrip('.')}. {remedy}"

@@ -36,6 +36,12 @@ def complete_rows(
         )
     account = f"{counted(incomplete.sum())} of {table.name} with missing values ({lacking})"
     known = {"positive": among(people.status, POSITIVE), "negative": among(people.status, NEGATIVE)}
+    for name, rows in known.items():
+        if rows.any() and incomplete[rows].all():
+            raise IncidenceError(
+                f"Every HIV-{name} row of {table.name} has a missing value ({lacking}). Use only "
+                "columns that were recorded for HIV-positive and HIV-negative people alike."
+            )
     counts = [
         f"{people.frequency[rows & incomplete].sum():,.0f} of "
         f"{people.frequency[rows].sum():,.0f} HIV-{name}"

@@ -109,9 +109,10 @@ class Summary:
     def as_latex(self) -> str:
         """Return the report as LaTeX that needs no extra package."""
         lines = [r"\begin{center}", rf"\textbf{{{self._title.translate(_LATEX)}}}\par\medskip"]
-        lines += [r"\begin{tabular}{lp{0.7\linewidth}}", r"\hline"]
+        lines += [r"\begin{tabular}{lp{0.6\linewidth}}", r"\hline"]
         lines += [*map(_latex_row, self._facts), r"\hline", r"\end{tabular}\par\medskip"]
         for grid in self._grids:
+            lines += [r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (len(grid.header) > 6)
             lines += [rf"\begin{{tabular}}{{{''.join(grid.alignment())}}}", r"\hline"]
             lines += [_latex_row(grid.header), r"\hline", *map(_latex_row, grid.rows)]
             lines += [r"\hline", r"\end{tabular}\par\medskip"]

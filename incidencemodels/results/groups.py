@@ -127,8 +127,13 @@ def _levels(
             f"Column {column!r} has {len(levels):,} levels, and by() takes 1 to {_MOST_GROUPS}. "
             "Group its values first, as with pandas.cut."
         )
-    unknown = codes < 0
-    positive = (unknown & among(whole.sample.status, POSITIVE)).sum()
+    unknown, infected = codes < 0, among(whole.sample.status, POSITIVE)
+    positive = (unknown & infected).sum()
+    if column == study.enrolment or 0 < positive == infected.sum():
+        raise IncidenceError(
+            f"Column {column!r} describes the HIV-negative only, so its groups would have no "
+            "cases. Group by something known for everyone; for trial arms, use efficacy(arm=)."
+        )
     warning = (
         f"Column {column!r} is missing in {counted(unknown.sum())} ({positive:,} HIV-positive), "
         "which are in no group. Unequal losses by HIV status bias incidence."

@@ -40,11 +40,7 @@ class IncidenceResults(Results):
     Attributes
     ----------
     model : IncidenceModel
-    converged : bool
-        Always True: a weight model that does not converge is an error.
     """
-
-    converged = True
 
     def __init__(self, model: Any, study: Study, analysis: Analysis) -> None:
         self.model, self._study, self._analysis = model, study, analysis
@@ -78,6 +74,11 @@ class IncidenceResults(Results):
     def annual_risk(self) -> float:
         """The chance of infection within a year, 1 - exp(-incidence)."""
         return float(-np.expm1(-self.incidence))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the weight models converged. A fit refuses to return one that did not."""
+        return all(model.converged for model in self.weight_models.values())
 
     @property
     def counts(self) -> pd.Series:

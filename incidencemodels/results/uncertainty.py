@@ -82,11 +82,14 @@ class Inference:
         errors = np.full(len(defined), np.nan)
         errors[usable] = np.nanstd(draws[:, usable], axis=0, ddof=1)
         # A ratio with no value has not failed: its denominator was estimated, as 0.
-        needed = [row.rule.column for row in rows if row.unit != RATIO and defined[row.rule.column]]
-        failed = int(np.isnan(draws[:, needed]).any(axis=1).sum())
+        needed = [row for row in rows if row.unit != RATIO and defined[row.rule.column]]
+        gaps = np.isnan(draws[:, [row.rule.column for row in needed]])
+        failed = int(gaps.any(axis=1).sum())
+        affected = (row.label for row, gap in zip(needed, gaps.T, strict=True) if gap.any())
         warnings = [
             f"{failed:,} of {size:,} replicates could not be fitted (a rare level, a small group "
-            "or an unusable assay draw) and are left out, which may narrow the interval."
+            f"or an unusable assay draw). They are left out for {listing(affected)}, which may "
+            "narrow the interval."
         ] * bool(failed)
         if method == "parametric":
             warnings += [w for a in dict.fromkeys(estimate.assays) for w in log_normal_warnings(a)]

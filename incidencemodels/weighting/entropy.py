@@ -54,6 +54,8 @@ def with_stand_in_target(sample: Sample, target: TargetMeans) -> Sample:
     problem = Problem(Exponential(), matrix, ~is_mean, is_mean, [])
     counts = np.append(cells.counts, cells.counts.sum())
     limit = _balance(problem, counts, sample.covariates, "")
+    if limit.side.any():  # a mean at the edge of the survey's range is a slip, not a population
+        raise IncidenceError(_unreachable(problem, counts, sample.covariates, ""))
     shares = cells.counts * np.exp(limit.predictor(matrix)[:-1]) / cells.counts.sum()
 
     added = cells.row[shares > 0]
@@ -85,6 +87,8 @@ def _unreachable(problem: Problem, counts: Floats, matrix: Matrix, where: str) -
     survey = problem.matrix[problem.exposed & (counts > 0)]
     low, high = survey.min(axis=0), survey.max(axis=0)
     outside = np.flatnonzero((means < low - 1e-9) | (means > high + 1e-9))
+    if not len(outside):
+        outside = np.flatnonzero((low < high) & ((means <= low) | (means >= high)))
     if len(outside):
         column = outside[0]
         reason = f"the HIV-negative people in data range from {low[column]:g} to {high[column]:g}"

@@ -97,6 +97,9 @@ def test_levels_keep_their_type_and_order(survey):
 def test_bad_requests(survey, external):
     with refused("target has no column 'stratum'"):
         external.by("stratum")
+    for column in ("enrolled", "infected"):
+        with refused(repr(column), "HIV-negative only"):
+            fit(survey, target="enrolled").by(column)
     with refused("4,000 levels"):
         fit(survey.assign(id=survey.index)).by("id")
     with refused("'college', 'secondary'"):

@@ -65,6 +65,7 @@ def test_a_level_left_out_of_margins_is_ineligible(survey, target):
 @pytest.mark.parametrize(
     ("change", "keywords", "words"),
     [
+        ({"age": 18}, {}, ["No weighting can reach", "'age'"]),
         ({"age": 75}, {}, ["No weighting can reach", "'age'"]),
         (
             {"I(age**2)": 500},
