@@ -48,6 +48,8 @@ class Report:
 class Results:
     """Estimates with their uncertainty. Rates are per person-year outside summaries and plots."""
 
+    _axis_label, _rows_label = f"Incidence {RATE}", ""
+
     def __init__(self, estimate: Estimate, rows: Sequence[Row], report: Report) -> None:
         self._estimate, self._rows = estimate, rows
         design = [warning for source in estimate.sources for warning in source.warnings]
@@ -254,9 +256,8 @@ class Results:
         first = self._rows[0]
         frame = self.to_frame(alpha, method=method, n_boot=n_boot, seed=seed, interval=interval)
         shown = frame.loc[[row.unit == first.unit for row in self._rows]] * first.scale
-        return plot_forest(shown, f"{self._axis_label}, with {100 * (1 - alpha):g}% interval", ax)
-
-    _axis_label = f"Incidence {RATE}"
+        label = f"{self._axis_label}, with {100 * (1 - alpha):g}% interval"
+        return plot_forest(shown, label, self._rows_label, ax)
 
     def _inference(self, method: str, n_boot: int, seed: Seed, runner: Runner) -> Inference:
         size, estimate = check_size(n_boot), self._estimate

@@ -89,7 +89,7 @@ def _population(study: Study, analysis: Analysis, counts: pd.Series) -> str:
         return "external target, from a baseline table (means taken as exact)"
     people = counted(counts["target"], "person", "people")
     if sample.target == "internal":
-        return f"internal target: {people} in the survey with {study.enrolment!r}"
+        return f"internal target: {people} of the survey, marked by {study.enrolment!r}"
     return f"external target of {people}" + ", from a baseline table" * (sample.target == "margins")
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_forest(frame: pd.DataFrame, label: str, ax: Axes | None) -> Axes:
+def plot_forest(frame: pd.DataFrame, label: str, rows_label: str, ax: Axes | None) -> Axes:
     """Draw each row's ``estimate``, ``lower`` and ``upper``, and print them in the margin."""
     ax = styled_axes(ax, height=1.1 + 0.42 * len(frame))
     for height, (name, row) in enumerate(frame.iterrows()):
@@ -28,5 +28,5 @@ def plot_forest(frame: pd.DataFrame, label: str, ax: Axes | None) -> Axes:
     ax.set_yticks(range(len(frame)), [literal(name) for name in frame.index])
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    ax.set(ylim=(len(frame) - 0.5, -0.5), xlabel=label)
+    ax.set(ylim=(len(frame) - 0.5, -0.5), xlabel=label, ylabel=literal(rows_label))
     return ax

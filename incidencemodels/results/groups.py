@@ -64,7 +64,7 @@ class GroupResults(Results):
         if not tallies:
             raise IncidenceError(f"No level of {column!r} can be estimated. {warnings[-1]}")
 
-        self._parts = parts
+        self._parts, self._rows_label = parts, str(column)
         estimate = Estimate(
             [SampledTotals(whole.sample, tallies)], Stacked(parts), whole.estimator.assays
         )

@@ -112,7 +112,7 @@ def plot_contours(
     if np.ptp(estimate) > 0:
         from matplotlib.ticker import MaxNLocator
 
-        levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(
+        levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(
             *np.quantile(estimate, [0.03, 0.97])
         )
         levels = [x for x in levels if estimate.min() < x < estimate.max() and x != threshold]

@@ -29,6 +29,7 @@ def plot_balance(analysis: Analysis, ax: Axes | None) -> Axes:
     ax.plot(after, heights, "o", color=BLUE, label="Weighted")
     ax.set_yticks(heights, [literal(label) for label, _ in rows])
     ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     ax.set_xlabel("Standardised mean difference (survey − target)")
     legend_above(ax)
     return ax
@@ -52,7 +53,7 @@ def plot_weights(analysis: Analysis, ax: Axes | None) -> Axes:
 
 
 def plot_overlap(analysis: Analysis, ax: Axes | None) -> Axes:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
     groups, weights = _groups(analysis, "overlap"), analysis.weights
     shown = (weights > 0) & groups.shares.any(axis=0)
@@ -71,10 +72,10 @@ def plot_overlap(analysis: Analysis, ax: Axes | None) -> Axes:
     ax.stairs(after, edges, color=BLUE, linewidth=1.5, label="Survey, weighted")
     ax.set_xscale("log")
     span = edges[-1] / edges[0]
-    steps = (1,) if span > 500 else (1, 2, 5) if span > 5 else (1, 1.5, 2, 3, 5, 7)
-    ax.xaxis.set_major_locator(LogLocator(subs=steps))
+    decades = LogLocator(subs=(1,) if span > 500 else (1, 2, 5))
+    ax.xaxis.set_major_locator(decades if span > 8 else MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_minor_locator(NullLocator())
     excluded = groups.shares[1] @ (weights == 0)
     label = "Weight that a person's covariates give (log scale)"
     ax.set_xlabel(
