@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from incidencemodels import Assay
+from incidencemodels import Assay, simulation
 from tests.helpers import ASSAYS, allow_warnings, fit, refused
 
 
@@ -12,6 +13,17 @@ def test_an_unmeasured_factor(external):
     np.testing.assert_allclose(table.loc[3, ["incidence", "lower", "upper"]], expected)
     with refused("target_prevalence", "percentage"):
         external.sensitivity(2, 0.2, 50)
+
+
+def test_the_bias_factor_recovers_a_simulated_truth():
+    cells = pd.DataFrame({"hidden": [0, 1], "incidence": [0.02, 0.06], "prevalence": 0.2})
+    cells = cells.assign(share_survey=[0.8, 0.2], share_target=[0.5, 0.5])
+    curve = simulation.GammaCurve(11.4, 23.66)
+    scenario = simulation.Scenario(cells, curve, target="external", n_survey=200_000)
+    blind = fit(scenario.draw_survey(1), assay=scenario.true_assays())
+    corrected = blind.sensitivity(3, 0.2, 0.5).iloc[0]
+    assert blind.confint().loc["incidence", "upper"] < 0.8 * scenario.incidence
+    assert corrected["lower"] < scenario.incidence < corrected["upper"]
 
 
 def test_efficacy_under_an_unmeasured_factor(internal):
