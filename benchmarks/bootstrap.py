@@ -24,6 +24,7 @@ from scipy.special import expit
 from incidencemodels import Assay, IncidenceModel, IncidenceResults
 
 RESAMPLES = 500
+REPEATS = 5  # single timings vary too much for a ratio
 ASSAY = Assay(176, 0.005, mdri_se=9, frr_se=0.002)
 
 
@@ -79,10 +80,10 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def confint_seconds(case: Case, repeats: int) -> float:
+def confint_seconds(case: Case) -> float:
     """Time the first call on fresh results, so that nothing is cached; return the median."""
     times = []
-    for seed in range(repeats):
+    for seed in range(REPEATS):
         results = case.fit()
         start = time.perf_counter()
         results.confint(method="parametric", n_boot=RESAMPLES, seed=seed, progress=False)
@@ -132,7 +133,8 @@ def main() -> int:
           "| peak memory |\n|--:|--:|--:|--:|--:|")  # fmt: skip
     previous = None
     for rows in (10_000, 100_000, 1_000_000):
-        fit, boot, peak = in_new_process(rows)
+        fits, boots, peaks = zip(*(in_new_process(rows) for _ in range(REPEATS)), strict=True)
+        fit, boot, peak = statistics.median(fits), statistics.median(boots), max(peaks)
         growth = "" if previous is None else f"{boot / previous:.1f}"
         met += [previous is None or boot / previous <= 12, peak < 2]
         print(f"| {rows:,} | {fit:.2f} s | {boot:.2f} s | {growth} | {peak:.2f} GB |")
@@ -145,7 +147,7 @@ def main() -> int:
         ("3,100 people, internal target, ten categorical covariates", categorical(), 40),
         ("50,000 + 10,000 people, 12 continuous covariates", continuous(), 12),
     ]:
-        ours, (loop, columns) = confint_seconds(case, 5), loop_seconds(case)
+        ours, (loop, columns) = confint_seconds(case), loop_seconds(case)
         met.append(loop / ours >= goal)
         print(f"| {name} | {columns} | {loop:.1f} s | {ours:.3f} s | {loop / ours:.0f} | {goal} |")
 
