@@ -1,0 +1,68 @@
+"""The examples of the README, the manual, the docstrings and the notebooks all run."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+
+import pandas as pd
+import pytest
+
+import incidencemodels
+from tests.helpers import ROOT, allow_warnings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\s*```text\n(.*?)```)?", re.DOTALL)
+MODULES = [
+    importlib.import_module(module.name)
+    for module in pkgutil.walk_packages(incidencemodels.__path__, "incidencemodels.")
+]
+
+
+@allow_warnings
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_examples_run_and_print_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        for extra in {"sklearn", "dask"} & set(re.findall(r"from (\w+)", code)):
+            pytest.importorskip(extra)
+        exec(code, names)
+        assert capsys.readouterr().out == shown
+
+
+def test_the_quickstart_is_the_readmes_example():
+    code, _ = EXAMPLE.findall(PAGES[0].read_text("utf-8"))[0]
+    assert (ROOT / "vignettes" / "quickstart.py").read_text("utf-8").endswith(code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "module", [m for m in MODULES if ">>>" in inspect.getsource(m)], ids=lambda m: m.__name__
+)
+def test_docstring_examples(module):
+    public = {name: getattr(incidencemodels, name) for name in incidencemodels.__all__}
+    outcome = doctest.testmod(module, extraglobs={**public, "pd": pd})
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "vignettes").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run_and_their_stored_summaries_are_current(path):
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+
+    def summaries(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        texts = [output.get("data", {}).get("text/plain", "") for output in outputs]
+        return [text for text in texts if "=====" in text]
+
+    stored = summaries(notebook := nbformat.read(path, as_version=4))
+    assert stored
+    assert summaries(nbclient.NotebookClient(notebook).execute()) == stored, "run `make notebooks`"

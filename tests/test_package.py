@@ -1,0 +1,77 @@
+"""The public surface, and the direction of imports."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+
+import incidencemodels
+from incidencemodels import datasets, planning, simulation
+from tests.helpers import ROOT
+
+FLOW = [
+    "exceptions", "_messages", "_arguments", "numerics", "reporting", "data", "assay", "weighting",
+    "inference", "results", "model", "planning", "simulation", "datasets", "__init__",
+]  # fmt: skip
+RELEASED = {
+    incidencemodels: "Assay IncidenceError IncidenceModel IncidenceResults IncidenceWarning "
+    "Margins SurveyDesign compare datasets planning read_data simulation",
+    datasets: "load_calibration load_household load_screening load_target",
+    planning: "difference_power difference_size plot_power_curve power_curve survey_precision "
+    "survey_size trial_power trial_size",
+    simulation: "Analysis GammaCurve Scenario StudyResults enrolment_probabilities "
+    "large_sample_limit paper_scenario run_study",
+}
+
+
+def imports():
+    """Yield each import as (the importing layer, the imported name, whether it is ours)."""
+    package = ROOT / "incidencemodels"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((parts, alias.name.split(".")[0], False) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and node.level in (0, len(parts)):
+                yield parts, node.module.split(".")[0], node.level > 0
+
+
+def test_imports_follow_the_flow():
+    found = list(imports())
+    assert [x for x in found if x[2] and FLOW.index(x[1]) >= FLOW.index(x[0][0])] == []
+    assert {parts for parts, name, _ in found if name in ("formulaic", "patsy")} == {
+        ("data", "engines")
+    }
+    assert not {parts[0] for parts, name, _ in found if name == "pandas"} & {
+        "inference",
+        "numerics",
+    }
+
+
+def test_the_public_names_are_those_released_and_are_documented():
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for module, names in RELEASED.items():
+        assert module.__all__ == names.split()
+        for name in module.__all__:
+            member = getattr(module, name)
+            assert member.__doc__ and name in manual
+            methods = (
+                inspect.getmembers(member, inspect.isroutine) if inspect.isclass(member) else []
+            )
+            assert all(method.__doc__ for key, method in methods if not key.startswith("_"))
+
+
+def test_importing_loads_no_heavy_library():
+    heavy = "{'matplotlib', 'statsmodels', 'sklearn', 'tqdm'}"
+    code = f"import sys, incidencemodels; print({heavy} & set(sys.modules))"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip()
+        == "set()"
+    )
+
+
+def test_the_lowest_versions_tested_are_those_declared():
+    declared = re.findall(r'"([\w-]+)>=([\d.]+)"', (ROOT / "pyproject.toml").read_text("utf-8"))
+    pinned = re.findall(r"([\w-]+)==([\d.]+)", (ROOT / "tools" / "lowest.txt").read_text("utf-8"))
+    assert set(pinned) == {pair for pair in declared if pair[0] != "setuptools"}
