@@ -13,6 +13,7 @@ from types import FrameType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .exceptions import IncidenceWarning
 
@@ -47,6 +48,11 @@ def warn(*messages: str) -> None:
 
 def plain(value: object) -> object:
     """Return a value as a user would type it: no numpy wrapper, and 2 rather than 2.0."""
+    # item() would turn these two into a count of nanoseconds, which passes for a number.
+    if isinstance(value, np.datetime64):
+        return pd.Timestamp(value)
+    if isinstance(value, np.timedelta64):
+        return pd.Timedelta(value.astype("timedelta64[ns]"))
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:

@@ -6,6 +6,7 @@ import numbers
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -152,6 +153,11 @@ class Table:
         values = self.values(column)
         parsed = [_as_number(value) for value in values.recoded]
         bad = [value for value, x in zip(values.found, parsed, strict=True) if x is None]
+        if any(isinstance(value, (date, timedelta)) for value in bad):
+            raise IncidenceError(
+                f"The {self.describe(column)} must be numeric, but holds dates or durations. "
+                "Convert it: (end - start).dt.days gives days, and that over 365.25 gives years."
+            )
         if bad:
             raise IncidenceError(
                 f"The {self.describe(column)} must be numeric, but holds {listing(bad)}. Correct "
