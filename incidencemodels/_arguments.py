@@ -26,9 +26,9 @@ def number(
     hint: str = "",
 ) -> float:
     """Return a finite number within the bounds."""
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, (bool, np.timedelta64))
-    if not is_real or not math.isfinite(value):
-        raise IncidenceError(f"{name} must be a finite number, not {plain(value)!r}.")
+    value = plain(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise IncidenceError(f"{name} must be a finite number, not {value!r}.")
     result = float(value)
     bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     if (
