@@ -26,7 +26,7 @@ RELEASED = {
 
 
 def imports():
-    """Yield each import as (the importing layer, the imported name, whether it is ours)."""
+    """Yield each import as (the importing module's path, the imported name, whether it is ours)."""
     package = ROOT / "incidencemodels"
     for path in package.rglob("*.py"):
         parts = path.relative_to(package).with_suffix("").parts
@@ -39,7 +39,8 @@ def imports():
 
 def test_imports_follow_the_flow():
     found = list(imports())
-    assert [x for x in found if x[2] and FLOW.index(x[1]) >= FLOW.index(x[0][0])] == []
+    ours = [(parts, name) for parts, name, is_ours in found if is_ours]
+    assert [(parts, name) for parts, name in ours if FLOW.index(name) >= FLOW.index(parts[0])] == []
     assert {parts for parts, name, _ in found if name in ("formulaic", "patsy")} == {
         ("data", "engines")
     }
